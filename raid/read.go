@@ -1,0 +1,62 @@
+package raid
+
+import (
+	"slices"
+
+	"sgd/disk"
+)
+
+// Rows is verified payload from a column.
+type Rows struct {
+	// Payload is the readable rows from the first on, without their checksums.
+	Payload []byte
+	// Damaged says that a drive returned something wrong, and the segment needs a scrub.
+	Damaged bool
+	buffer  *disk.Buffer
+}
+
+// Release gives back the memory of Payload.
+func (r Rows) Release() { r.buffer.Release() }
+
+// ReadRows reads rows of one column, from one drive if that drive has them intact. If a row
+// cannot be had, the error says why and the result holds the rows before it. The caller always
+// releases the result.
+func (p *Pool) ReadRows(priority disk.Priority, segment *Segment, column, first, rows int) (Rows, error) {
+	w := p.window(priority, segment, first, rows)
+	defer w.release()
+	shard := p.shardToRead(segment, column, first)
+	w.load(shard)
+	s := &w.shards[shard]
+
+	var result Rows
+	var failure error
+	if s.bad != nil {
+		restored, err := w.restore(shard)
+		if err != nil {
+			return Rows{}, err
+		}
+		if lost := slices.Index(s.bad, true); lost >= 0 {
+			rows, failure = lost, w.unreadable(lost)
+		}
+		result.Damaged = w.damaged(rows) || !s.absent && slices.Contains(restored[:rows], true)
+	}
+	result.buffer, s.buffer = s.buffer, nil
+	result.Payload = Gather(result.buffer, rows)
+	return result, failure
+}
+
+// shardToRead spreads reads over a segment's healthy copies, a stretch of rows to each.
+func (p *Pool) shardToRead(segment *Segment, column, row int) int {
+	if segment.Placement.Data > 1 {
+		return column
+	}
+	const stretch = 64
+	copies := len(segment.Extents)
+	for i := range copies {
+		shard := (row/stretch + i) % copies
+		if drive := p.drive(segment.Extents[shard].Address); drive != nil && drive.Failure() == nil {
+			return shard
+		}
+	}
+	return 0
+}
