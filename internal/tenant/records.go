@@ -1,0 +1,158 @@
+package tenant
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/google/uuid"
+
+	"sgd/internal/codec"
+)
+
+const (
+	tenantTable      = 't'
+	nameTable        = 'n'
+	userTable        = 'u'
+	groupTable       = 'g'
+	keyTable         = 'k'
+	bucketCountTable = 'T'
+
+	// localOrigin keeps local names apart from those that an identity source supplies.
+	localOrigin = "l"
+
+	recordVersion = 1
+)
+
+func tableKey(table byte, rest string) []byte { return append([]byte{table}, rest...) }
+
+func memberKey(table byte, account, name string) []byte {
+	return tableKey(table, account+localOrigin+fold(name))
+}
+
+// membership names a group. It counts only while a group of that name has that ID, so deleting a group
+// rewrites no user, and a new group of the same name starts empty.
+type membership struct {
+	name string
+	id   uuid.UUID
+}
+
+// userRecord is a user as stored. User.Groups is not part of it, but made from the memberships.
+type userRecord struct {
+	User
+	memberships []membership
+	keys        []string
+}
+
+type keyRecord struct {
+	Key
+	account string
+	wrapped []byte
+}
+
+// secretContext ties a wrapped secret to its key and its owner.
+func (k keyRecord) secretContext() []byte {
+	return []byte("access key\x00" + k.ID + k.account + k.User)
+}
+
+func readTime(r *codec.Reader) time.Time { return time.Unix(r.Int(), 0).UTC() }
+
+func encodeAccountID(account string) []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Text(account)
+	return w.Record()
+}
+
+func decodeAccountID(record []byte) (string, error) {
+	r := codec.NewReader("tenant name", recordVersion, record)
+	account := r.Text()
+	return account, r.Finish()
+}
+
+func (t Tenant) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Text(t.ID)
+	w.Int(t.Created.Unix())
+	w.Text(t.Name)
+	w.Int(t.QuotaBytes)
+	w.Bool(t.PlatformServices)
+	w.Bool(t.Select)
+	return w.Record()
+}
+
+func decodeTenant(record []byte) (Tenant, error) {
+	r := codec.NewReader("tenant", recordVersion, record)
+	t := Tenant{ID: r.Text(), Created: readTime(r)}
+	t.Settings = Settings{Name: r.Text(), QuotaBytes: r.Int(), PlatformServices: r.Bool(), Select: r.Bool()}
+	return t, r.Finish()
+}
+
+func (u userRecord) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Text(u.Name)
+	w.Bool(u.Federated)
+	w.Int(u.Created.Unix())
+	w.Fixed(u.ID[:])
+	w.Text(u.FullName)
+	w.Bool(u.Disabled)
+	w.Count(len(u.memberships))
+	for _, m := range u.memberships {
+		w.Text(m.name)
+		w.Fixed(m.id[:])
+	}
+	w.Count(len(u.keys))
+	for _, id := range u.keys {
+		w.Text(id)
+	}
+	return w.Record()
+}
+
+func decodeUser(record []byte) (userRecord, error) {
+	r := codec.NewReader("user", recordVersion, record)
+	u := userRecord{User: User{Name: r.Text(), Federated: r.Bool(), Created: readTime(r)}}
+	r.Fixed(u.ID[:])
+	u.FullName, u.Disabled = r.Text(), r.Bool()
+	for range r.Count() {
+		m := membership{name: r.Text()}
+		r.Fixed(m.id[:])
+		u.memberships = append(u.memberships, m)
+	}
+	for range r.Count() {
+		u.keys = append(u.keys, r.Text())
+	}
+	return u, r.Finish()
+}
+
+func (g Group) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Text(g.Name)
+	w.Bool(g.Federated)
+	w.Int(g.Created.Unix())
+	w.Text(g.Policy)
+	w.Fixed(g.ID[:])
+	return w.Record()
+}
+
+func decodeGroup(record []byte) (Group, error) {
+	r := codec.NewReader("group", recordVersion, record)
+	g := Group{Name: r.Text(), Federated: r.Bool(), Created: readTime(r), Policy: r.Text()}
+	r.Fixed(g.ID[:])
+	return g, r.Finish()
+}
+
+func (k keyRecord) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Text(k.ID)
+	w.Text(k.User)
+	w.Int(k.Created.Unix())
+	w.Int(k.Expires.Unix())
+	w.Text(k.account)
+	w.Bytes(k.wrapped)
+	return w.Record()
+}
+
+func decodeKey(record []byte) (keyRecord, error) {
+	r := codec.NewReader("access key", recordVersion, record)
+	k := keyRecord{Key: Key{ID: r.Text(), User: r.Text(), Created: readTime(r), Expires: readTime(r)}}
+	k.account, k.wrapped = r.Text(), bytes.Clone(r.Bytes())
+	return k, r.Finish()
+}
