@@ -1,0 +1,89 @@
+package yamlfile
+
+import (
+	"encoding"
+	"fmt"
+	"math"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// setScalar reads a value by its target's type, not by YAML's guess: 007 stays "007" in a string and is seven,
+// not octal, in a number.
+func setScalar(node *yaml.Node, target reflect.Value) error {
+	text := node.Value
+	if node.ShortTag() == binaryTag {
+		if err := node.Decode(&text); err != nil {
+			return fmt.Errorf("found %s after %s; allowed: base64", quote(node.Value), binaryTag)
+		}
+	}
+	switch typed := target.Addr().Interface().(type) {
+	case encoding.TextUnmarshaler:
+		return typed.UnmarshalText([]byte(text))
+	case Enum:
+		return setEnum(text, typed.Allowed(), target)
+	}
+	if !setBuiltin(text, target) {
+		return fmt.Errorf("found %s; allowed: %s", quote(text), describeType(target.Type()))
+	}
+	return nil
+}
+
+func setEnum(text string, allowed []string, target reflect.Value) error {
+	for _, value := range allowed {
+		if strings.EqualFold(value, strings.TrimSpace(text)) {
+			target.SetString(value)
+			return nil
+		}
+	}
+	return fmt.Errorf("unknown value %s%s; allowed: %s", quote(text), suggest(text, allowed), strings.Join(allowed, ", "))
+}
+
+func setBuiltin(text string, target reflect.Value) (ok bool) {
+	word := strings.ToLower(strings.TrimSpace(text))
+	switch {
+	case target.Kind() == reflect.String:
+		target.SetString(text)
+		return true
+	case target.Kind() == reflect.Bool:
+		target.SetBool(word == "true" || word == "yes" || word == "on")
+		return target.Bool() || word == "false" || word == "no" || word == "off"
+	case target.Type() == reflect.TypeFor[time.Duration]():
+		duration, ok := parseDuration(text)
+		target.SetInt(int64(duration))
+		return ok
+	case target.CanInt():
+		number, err := strconv.ParseInt(word, 10, target.Type().Bits())
+		target.SetInt(number)
+		return err == nil
+	case target.CanUint():
+		number, err := strconv.ParseUint(word, 10, target.Type().Bits())
+		target.SetUint(number)
+		return err == nil
+	case target.CanFloat():
+		number, err := strconv.ParseFloat(word, target.Type().Bits())
+		target.SetFloat(number)
+		return err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
+	}
+	return false
+}
+
+// parseDuration also takes spaces next to a unit, as in "30 s" and "1h 30m", but not inside a number.
+func parseDuration(text string) (time.Duration, bool) {
+	const numeric = "0123456789."
+	joined := ""
+	for word := range strings.FieldsSeq(text) {
+		if strings.TrimRight(joined, numeric) != joined && strings.TrimLeft(word, numeric) != word {
+			return 0, false
+		}
+		if joined += word; len(joined) > maxQuotedLength {
+			return 0, false
+		}
+	}
+	duration, err := time.ParseDuration(joined)
+	return duration, err == nil
+}
