@@ -15,10 +15,10 @@ const (
 
 // cache remembers what load found for as long as the group does not change. Failures are not remembered,
 // so made-up names cannot push out real ones.
-type cache[T any] struct {
+type cache[K ~string, T any] struct {
 	group   *meta.Group
-	load    func(*meta.View, string) (T, error)
-	entries *otter.Cache[string, cached[T]]
+	load    func(*meta.View, K) (T, error)
+	entries *otter.Cache[K, cached[T]]
 }
 
 type cached[T any] struct {
@@ -26,19 +26,21 @@ type cached[T any] struct {
 	value    T
 }
 
-func newCache[T any](group *meta.Group, load func(*meta.View, string) (T, error), size func(T) int) *cache[T] {
-	return &cache[T]{group: group, load: load, entries: otter.Must(&otter.Options[string, cached[T]]{
+func newCache[K ~string, T any](
+	group *meta.Group, load func(*meta.View, K) (T, error), size func(T) int,
+) *cache[K, T] {
+	return &cache[K, T]{group: group, load: load, entries: otter.Must(&otter.Options[K, cached[T]]{
 		MaximumWeight: cacheSize,
-		Weigher:       func(_ string, entry cached[T]) uint32 { return uint32(size(entry.value)) },
+		Weigher:       func(_ K, entry cached[T]) uint32 { return uint32(size(entry.value)) },
 	})}
 }
 
-func (c *cache[T]) get(name string) (T, error) {
+func (c *cache[K, T]) get(name K) (T, error) {
 	revision := c.group.Revision() // Before the view is taken, so an entry is never older than its label.
 	if entry, found := c.entries.GetIfPresent(name); found && entry.revision == revision {
 		return entry.value, nil
 	}
-	name = strings.Clone(name) // It may be a slice of a large request header.
+	name = K(strings.Clone(string(name))) // It may be a slice of a large request header.
 	value, err := read(c.group, func(view *meta.View) (T, error) { return c.load(view, name) })
 	if err != nil {
 		c.entries.Invalidate(name)

@@ -60,7 +60,7 @@ func (g Group) Preset() Preset {
 }
 
 // CreateGroup adds a local group to a tenant. The caller has parsed the policy.
-func (s *Store) CreateGroup(ctx context.Context, account, name, policy string) (Group, error) {
+func (s *Store) CreateGroup(ctx context.Context, account AccountID, name, policy string) (Group, error) {
 	id, err := uuid.NewRandomFromReader(s.random)
 	if err != nil {
 		return Group{}, fmt.Errorf("make group ID: %w", err)
@@ -75,19 +75,19 @@ func (s *Store) CreateGroup(ctx context.Context, account, name, policy string) (
 }
 
 // Group returns one of a tenant's groups.
-func (s *Store) Group(account, name string) (Group, error) {
+func (s *Store) Group(account AccountID, name string) (Group, error) {
 	return read(s.group, func(view *meta.View) (Group, error) { return loadGroup(view, account, name) })
 }
 
 // Groups returns a tenant's groups, ordered by name.
-func (s *Store) Groups(account string) ([]Group, error) {
+func (s *Store) Groups(account AccountID) ([]Group, error) {
 	return read(s.group, func(view *meta.View) ([]Group, error) {
 		return scanMembers(view, groupTable, decodeGroup, account)
 	})
 }
 
 // SetGroupPolicy replaces a group's policy. The caller has parsed it.
-func (s *Store) SetGroupPolicy(ctx context.Context, account, name, policy string) (Group, error) {
+func (s *Store) SetGroupPolicy(ctx context.Context, account AccountID, name, policy string) (Group, error) {
 	var group Group
 	err := s.alter(ctx, func(txn *meta.Txn) (err error) {
 		if group, err = loadGroup(txn.View, account, name); err != nil {
@@ -100,7 +100,7 @@ func (s *Store) SetGroupPolicy(ctx context.Context, account, name, policy string
 }
 
 // DeleteGroup removes a group, and so ends every membership in it.
-func (s *Store) DeleteGroup(ctx context.Context, account, name string) error {
+func (s *Store) DeleteGroup(ctx context.Context, account AccountID, name string) error {
 	return s.alter(ctx, func(txn *meta.Txn) error {
 		if _, err := loadGroup(txn.View, account, name); err != nil {
 			return err
@@ -110,11 +110,11 @@ func (s *Store) DeleteGroup(ctx context.Context, account, name string) error {
 	})
 }
 
-func loadGroup(view *meta.View, account, name string) (Group, error) {
+func loadGroup(view *meta.View, account AccountID, name string) (Group, error) {
 	return loadMember(view, groupTable, decodeGroup, "group", account, name)
 }
 
-func putGroup(txn *meta.Txn, account string, group Group) error {
+func putGroup(txn *meta.Txn, account AccountID, group Group) error {
 	if len(group.Policy) > MaxPolicySize {
 		return fmt.Errorf("%w group policy: it is larger than %d bytes", ErrInvalid, MaxPolicySize)
 	}

@@ -21,7 +21,7 @@ type Identity struct {
 }
 
 // String keeps the secret out of logs and messages.
-func (i *Identity) String() string { return i.Tenant.ID + "/" + i.User.Name }
+func (i *Identity) String() string { return string(i.Tenant.ID) + "/" + i.User.Name }
 
 // LogValue does the same for structured logs.
 func (i *Identity) LogValue() slog.Value { return slog.StringValue(i.String()) }

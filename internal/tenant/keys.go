@@ -28,7 +28,9 @@ type Credentials struct {
 }
 
 // CreateKey gives a user a new access key. A zero expiry means never.
-func (s *Store) CreateKey(ctx context.Context, account, userName string, expires time.Time) (Credentials, error) {
+func (s *Store) CreateKey(
+	ctx context.Context, account AccountID, userName string, expires time.Time,
+) (Credentials, error) {
 	expires, err := s.checkExpiry(expires)
 	if err != nil {
 		return Credentials{}, err
@@ -56,7 +58,7 @@ func (s *Store) CreateKey(ctx context.Context, account, userName string, expires
 }
 
 // Keys returns a tenant's access keys, ordered by user and then by age.
-func (s *Store) Keys(account string) ([]Key, error) {
+func (s *Store) Keys(account AccountID) ([]Key, error) {
 	return read(s.group, func(view *meta.View) ([]Key, error) {
 		ids, err := keyIDs(view, account)
 		if err != nil {
@@ -75,7 +77,7 @@ func (s *Store) Keys(account string) ([]Key, error) {
 }
 
 // SetKeyExpiry changes when a key expires, also one that has. A zero expiry means never.
-func (s *Store) SetKeyExpiry(ctx context.Context, account, id string, expires time.Time) (Key, error) {
+func (s *Store) SetKeyExpiry(ctx context.Context, account AccountID, id string, expires time.Time) (Key, error) {
 	expires, err := s.checkExpiry(expires)
 	if err != nil {
 		return Key{}, err
@@ -93,7 +95,7 @@ func (s *Store) SetKeyExpiry(ctx context.Context, account, id string, expires ti
 }
 
 // DeleteKey revokes an access key.
-func (s *Store) DeleteKey(ctx context.Context, account, id string) error {
+func (s *Store) DeleteKey(ctx context.Context, account AccountID, id string) error {
 	return s.alter(ctx, func(txn *meta.Txn) error {
 		key, err := loadTenantKey(txn.View, account, id)
 		if err != nil {
@@ -122,7 +124,7 @@ func (s *Store) checkExpiry(expires time.Time) (time.Time, error) {
 }
 
 // addKey stores a new key, and the user with it.
-func (s *Store) addKey(txn *meta.Txn, account string, user userRecord, expires time.Time) (Credentials, error) {
+func (s *Store) addKey(txn *meta.Txn, account AccountID, user userRecord, expires time.Time) (Credentials, error) {
 	id, idErr := randomText(s.random, upperCase+digits, accessKeyLength)
 	secret, secretErr := randomText(s.random, alphanumeric, secretLength)
 	err := cmp.Or(idErr, secretErr, checkFree(txn.View, tableKey(keyTable, id), "access key", id))
@@ -139,7 +141,7 @@ func (s *Store) addKey(txn *meta.Txn, account string, user userRecord, expires t
 	return Credentials{Key: key.Key, Secret: secret}, nil
 }
 
-func keyIDs(view *meta.View, account string) ([]string, error) {
+func keyIDs(view *meta.View, account AccountID) ([]string, error) {
 	users, err := scanMembers(view, userTable, decodeUser, account)
 	var ids []string
 	for _, user := range users {
@@ -157,7 +159,7 @@ func loadKey(view *meta.View, id string) (keyRecord, error) {
 }
 
 // loadTenantKey does not find another tenant's key.
-func loadTenantKey(view *meta.View, account, id string) (keyRecord, error) {
+func loadTenantKey(view *meta.View, account AccountID, id string) (keyRecord, error) {
 	key, err := loadKey(view, id)
 	if err == nil && key.account != account {
 		return keyRecord{}, notFound("access key", id)

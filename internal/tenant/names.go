@@ -26,9 +26,11 @@ const (
 	alphanumeric = digits + upperCase + "abcdefghijklmnopqrstuvwxyz"
 )
 
-// IsAccountID reports whether text has the form of an account ID. No tenant's name has.
-func IsAccountID(text string) bool {
-	return len(text) == accountIDLength && strings.Trim(text, digits) == ""
+// AccountID identifies a tenant: 20 digits, which no tenant's name may be.
+type AccountID string
+
+func (a AccountID) wellFormed() bool {
+	return len(a) == accountIDLength && strings.Trim(string(a), digits) == ""
 }
 
 func checkTenantName(name string) error {
@@ -38,7 +40,7 @@ func checkTenantName(name string) error {
 	switch {
 	case !strings.ContainsFunc(name, func(c rune) bool { return unicode.IsLetter(c) || unicode.IsDigit(c) }):
 		return fmt.Errorf("%w tenant name %q: it needs a letter or a digit", ErrInvalid, name)
-	case IsAccountID(name):
+	case AccountID(name).wellFormed():
 		return fmt.Errorf("%w tenant name %q: it looks like an account ID", ErrInvalid, name)
 	}
 	return nil
@@ -90,11 +92,11 @@ func randomText(random io.Reader, alphabet string, n int) (string, error) {
 }
 
 // newAccountID never starts with 0, which tools that take it for a number would drop.
-func newAccountID(random io.Reader) (string, error) {
+func newAccountID(random io.Reader) (AccountID, error) {
 	first, err := randomText(random, digits[1:], 1)
 	if err != nil {
 		return "", err
 	}
 	rest, err := randomText(random, digits, accountIDLength-1)
-	return first + rest, err
+	return AccountID(first + rest), err
 }

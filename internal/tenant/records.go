@@ -23,10 +23,10 @@ const (
 	recordVersion = 1
 )
 
-func tableKey(table byte, rest string) []byte { return append([]byte{table}, rest...) }
+func tableKey[T ~string](table byte, rest T) []byte { return append([]byte{table}, rest...) }
 
-func memberKey(table byte, account, name string) []byte {
-	return tableKey(table, account+localOrigin+fold(name))
+func memberKey(table byte, account AccountID, name string) []byte {
+	return tableKey(table, string(account)+localOrigin+fold(name))
 }
 
 // membership names a group. It counts only while a group of that name has that ID, so deleting a group
@@ -45,32 +45,32 @@ type userRecord struct {
 
 type keyRecord struct {
 	Key
-	account string
+	account AccountID
 	wrapped []byte
 }
 
 // secretContext ties a wrapped secret to its key and its owner.
 func (k keyRecord) secretContext() []byte {
-	return []byte("access key\x00" + k.ID + k.account + k.User)
+	return []byte("access key\x00" + k.ID + string(k.account) + k.User)
 }
 
 func readTime(r *codec.Reader) time.Time { return time.Unix(r.Int(), 0).UTC() }
 
-func encodeAccountID(account string) []byte {
+func encodeAccountID(account AccountID) []byte {
 	w := codec.NewWriter(recordVersion)
-	w.Text(account)
+	w.Text(string(account))
 	return w.Record()
 }
 
-func decodeAccountID(record []byte) (string, error) {
+func decodeAccountID(record []byte) (AccountID, error) {
 	r := codec.NewReader("tenant name", recordVersion, record)
-	account := r.Text()
+	account := AccountID(r.Text())
 	return account, r.Finish()
 }
 
 func (t Tenant) encode() []byte {
 	w := codec.NewWriter(recordVersion)
-	w.Text(t.ID)
+	w.Text(string(t.ID))
 	w.Int(t.Created.Unix())
 	w.Text(t.Name)
 	w.Int(t.QuotaBytes)
@@ -81,7 +81,7 @@ func (t Tenant) encode() []byte {
 
 func decodeTenant(record []byte) (Tenant, error) {
 	r := codec.NewReader("tenant", recordVersion, record)
-	t := Tenant{ID: r.Text(), Created: readTime(r)}
+	t := Tenant{ID: AccountID(r.Text()), Created: readTime(r)}
 	t.Settings = Settings{Name: r.Text(), QuotaBytes: r.Int(), PlatformServices: r.Bool(), Select: r.Bool()}
 	return t, r.Finish()
 }
@@ -145,7 +145,7 @@ func (k keyRecord) encode() []byte {
 	w.Text(k.User)
 	w.Int(k.Created.Unix())
 	w.Int(k.Expires.Unix())
-	w.Text(k.account)
+	w.Text(string(k.account))
 	w.Bytes(k.wrapped)
 	return w.Record()
 }
@@ -153,6 +153,6 @@ func (k keyRecord) encode() []byte {
 func decodeKey(record []byte) (keyRecord, error) {
 	r := codec.NewReader("access key", recordVersion, record)
 	k := keyRecord{Key: Key{ID: r.Text(), User: r.Text(), Created: readTime(r), Expires: readTime(r)}}
-	k.account, k.wrapped = r.Text(), bytes.Clone(r.Bytes())
+	k.account, k.wrapped = AccountID(r.Text()), bytes.Clone(r.Bytes())
 	return k, r.Finish()
 }

@@ -51,8 +51,8 @@ type Store struct {
 	keyring    *secret.Keyring
 	now        func() time.Time
 	random     io.Reader
-	identities *cache[*Identity]
-	tenants    *cache[Tenant]
+	identities *cache[string, *Identity]
+	tenants    *cache[AccountID, Tenant]
 }
 
 // New returns the tenants that the grid group holds.

@@ -12,7 +12,7 @@ import (
 
 // Tenant is an account: the owner of buckets, users and groups.
 type Tenant struct {
-	ID      string // the account ID, 20 digits
+	ID      AccountID
 	Created time.Time
 	Settings
 }
@@ -34,15 +34,15 @@ func (s Settings) check() error {
 
 // BucketCountKey is the counter, in the grid group, of the buckets that a tenant owns.
 // The change that creates or deletes a bucket adds to it.
-func BucketCountKey(account string) []byte { return tableKey(bucketCountTable, account) }
+func BucketCountKey(account AccountID) []byte { return tableKey(bucketCountTable, account) }
 
 // RequireExists makes a change to the grid group fail with ErrNotFound if the tenant is gone when it commits.
 // With BucketCountKey, it keeps a bucket's creation and its owner's deletion from both succeeding.
-func RequireExists(txn *meta.Txn, account string) {
+func RequireExists(txn *meta.Txn, account AccountID) {
 	txn.Require(func(latest meta.Latest) error {
 		_, found, err := latest.Get(tableKey(tenantTable, account))
 		if err == nil && !found {
-			return notFound("tenant", account)
+			return notFound("tenant", string(account))
 		}
 		return err
 	})
@@ -66,7 +66,7 @@ func (s *Store) Create(ctx context.Context, settings Settings) (Tenant, Credenti
 	err = s.grow(ctx, func(txn *meta.Txn) (err error) {
 		if err := cmp.Or(
 			claimName(txn, created),
-			checkFree(txn.View, tableKey(tenantTable, account), "account", account),
+			checkFree(txn.View, tableKey(tenantTable, account), "account", string(account)),
 			checkRoom(txn.View, []byte{tenantTable}, MaxTenants, "tenants in a grid"),
 		); err != nil {
 			return err
@@ -82,12 +82,12 @@ func (s *Store) Create(ctx context.Context, settings Settings) (Tenant, Credenti
 }
 
 // Get returns the tenant with an account ID. It is cached, for the request path.
-func (s *Store) Get(account string) (Tenant, error) { return s.tenants.get(account) }
+func (s *Store) Get(account AccountID) (Tenant, error) { return s.tenants.get(account) }
 
 // Find returns the tenant with an account ID or a name.
 func (s *Store) Find(idOrName string) (Tenant, error) {
-	if IsAccountID(idOrName) {
-		return s.Get(idOrName)
+	if account := AccountID(idOrName); account.wellFormed() {
+		return s.Get(account)
 	}
 	return read(s.group, func(view *meta.View) (Tenant, error) {
 		account, err := get(view, nameKey(idOrName), decodeAccountID, "tenant", idOrName)
@@ -108,7 +108,7 @@ func (s *Store) List() ([]Tenant, error) {
 }
 
 // Update stores what change makes of a tenant's settings.
-func (s *Store) Update(ctx context.Context, account string, change func(*Settings)) (Tenant, error) {
+func (s *Store) Update(ctx context.Context, account AccountID, change func(*Settings)) (Tenant, error) {
 	var updated Tenant
 	err := s.alter(ctx, func(txn *meta.Txn) error {
 		previous, err := loadTenant(txn.View, account)
@@ -131,7 +131,7 @@ func (s *Store) Update(ctx context.Context, account string, change func(*Setting
 }
 
 // Delete removes a tenant with its users, groups and keys. While it owns a bucket, the error is ErrHasBuckets.
-func (s *Store) Delete(ctx context.Context, account string) error {
+func (s *Store) Delete(ctx context.Context, account AccountID) error {
 	return s.alter(ctx, func(txn *meta.Txn) error {
 		doomed, err := loadTenant(txn.View, account)
 		if err != nil {
@@ -171,16 +171,16 @@ func claimName(txn *meta.Txn, t Tenant) error {
 	return checkFree(txn.View, nameKey(t.Name), "tenant", t.Name)
 }
 
-func loadTenant(view *meta.View, account string) (Tenant, error) {
-	if !IsAccountID(account) {
-		return Tenant{}, notFound("tenant", account)
+func loadTenant(view *meta.View, account AccountID) (Tenant, error) {
+	if !account.wellFormed() {
+		return Tenant{}, notFound("tenant", string(account))
 	}
-	return get(view, tableKey(tenantTable, account), decodeTenant, "tenant", account)
+	return get(view, tableKey(tenantTable, account), decodeTenant, "tenant", string(account))
 }
 
 // loadMember reads one of a tenant's users or groups.
 func loadMember[T any](
-	view *meta.View, table byte, decode func([]byte) (T, error), kind, account, name string,
+	view *meta.View, table byte, decode func([]byte) (T, error), kind string, account AccountID, name string,
 ) (T, error) {
 	if _, err := loadTenant(view, account); err != nil {
 		var none T
@@ -190,7 +190,9 @@ func loadMember[T any](
 }
 
 // scanMembers reads all of a tenant's users or groups, ordered by name.
-func scanMembers[T any](view *meta.View, table byte, decode func([]byte) (T, error), account string) ([]T, error) {
+func scanMembers[T any](
+	view *meta.View, table byte, decode func([]byte) (T, error), account AccountID,
+) ([]T, error) {
 	if _, err := loadTenant(view, account); err != nil {
 		return nil, err
 	}
@@ -198,7 +200,7 @@ func scanMembers[T any](view *meta.View, table byte, decode func([]byte) (T, err
 }
 
 // checkNewMember refuses a user or group that a tenant cannot add.
-func checkNewMember(view *meta.View, table byte, limit int, kind, account, name string) error {
+func checkNewMember(view *meta.View, table byte, limit int, kind string, account AccountID, name string) error {
 	if _, err := loadTenant(view, account); err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ type UserSettings struct {
 func (u User) IsRoot() bool { return u.Name == RootName && !u.Federated }
 
 // CreateUser adds a local user to a tenant.
-func (s *Store) CreateUser(ctx context.Context, account, name string, settings UserSettings) (User, error) {
+func (s *Store) CreateUser(ctx context.Context, account AccountID, name string, settings UserSettings) (User, error) {
 	user, err := s.newUser(name)
 	if err != nil {
 		return User{}, err
@@ -50,7 +50,7 @@ func (s *Store) CreateUser(ctx context.Context, account, name string, settings U
 }
 
 // User returns one of a tenant's users.
-func (s *Store) User(account, name string) (User, error) {
+func (s *Store) User(account AccountID, name string) (User, error) {
 	return read(s.group, func(view *meta.View) (User, error) {
 		user, err := loadUserWithGroups(view, account, name)
 		return user.User, err
@@ -58,7 +58,7 @@ func (s *Store) User(account, name string) (User, error) {
 }
 
 // Users returns a tenant's users, root included, ordered by name.
-func (s *Store) Users(account string) ([]User, error) {
+func (s *Store) Users(account AccountID) ([]User, error) {
 	return read(s.group, func(view *meta.View) ([]User, error) {
 		records, err := scanMembers(view, userTable, decodeUser, account)
 		if err != nil {
@@ -76,7 +76,9 @@ func (s *Store) Users(account string) ([]User, error) {
 }
 
 // UpdateUser stores what change makes of a user's settings.
-func (s *Store) UpdateUser(ctx context.Context, account, name string, change func(*UserSettings) error) (User, error) {
+func (s *Store) UpdateUser(
+	ctx context.Context, account AccountID, name string, change func(*UserSettings) error,
+) (User, error) {
 	var user userRecord
 	err := s.alter(ctx, func(txn *meta.Txn) (err error) {
 		if user, err = loadUserWithGroups(txn.View, account, name); err != nil {
@@ -91,7 +93,7 @@ func (s *Store) UpdateUser(ctx context.Context, account, name string, change fun
 }
 
 // DeleteUser removes a user and the user's keys. The root user goes only with the tenant.
-func (s *Store) DeleteUser(ctx context.Context, account, name string) error {
+func (s *Store) DeleteUser(ctx context.Context, account AccountID, name string) error {
 	return s.alter(ctx, func(txn *meta.Txn) error {
 		user, err := loadUser(txn.View, account, name)
 		if err != nil {
@@ -113,11 +115,11 @@ func (s *Store) newUser(name string) (userRecord, error) {
 	return userRecord{User: User{ID: id, Name: name, Created: s.timestamp()}}, nil
 }
 
-func loadUser(view *meta.View, account, name string) (userRecord, error) {
+func loadUser(view *meta.View, account AccountID, name string) (userRecord, error) {
 	return loadMember(view, userTable, decodeUser, "user", account, name)
 }
 
-func loadUserWithGroups(view *meta.View, account, name string) (userRecord, error) {
+func loadUserWithGroups(view *meta.View, account AccountID, name string) (userRecord, error) {
 	user, err := loadUser(view, account, name)
 	if err == nil {
 		_, err = user.loadGroups(view, account)
@@ -126,7 +128,7 @@ func loadUserWithGroups(view *meta.View, account, name string) (userRecord, erro
 }
 
 // loadGroups returns the groups that the user is still in, and sets u.Groups to their names.
-func (u *userRecord) loadGroups(view *meta.View, account string) ([]Group, error) {
+func (u *userRecord) loadGroups(view *meta.View, account AccountID) ([]Group, error) {
 	var groups []Group
 	for _, m := range u.memberships {
 		group, err := get(view, memberKey(groupTable, account, m.name), decodeGroup, "group", m.name)
@@ -141,7 +143,7 @@ func (u *userRecord) loadGroups(view *meta.View, account string) ([]Group, error
 }
 
 // putUserSettings checks the user's settings, turns the group names into memberships and stores the user.
-func putUserSettings(txn *meta.Txn, account string, user *userRecord) error {
+func putUserSettings(txn *meta.Txn, account AccountID, user *userRecord) error {
 	if user.IsRoot() && len(user.Groups) > 0 {
 		return fmt.Errorf("%w request: the root user cannot join a group", ErrInvalid)
 	}
@@ -167,11 +169,11 @@ func putUserSettings(txn *meta.Txn, account string, user *userRecord) error {
 	return nil
 }
 
-func putUser(txn *meta.Txn, account string, user userRecord) {
+func putUser(txn *meta.Txn, account AccountID, user userRecord) {
 	txn.Put(memberKey(userTable, account, user.Name), user.encode())
 }
 
-func removeUser(txn *meta.Txn, account string, user userRecord) {
+func removeUser(txn *meta.Txn, account AccountID, user userRecord) {
 	for _, id := range user.keys {
 		txn.Delete(tableKey(keyTable, id))
 	}
