@@ -3,6 +3,7 @@ package signature
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"hash"
 	"io"
 	"math"
@@ -128,7 +129,7 @@ func (b *Body) ChecksumAlgorithm() checksum.Algorithm { return b.algorithm }
 
 // Checksum is the verified checksum once Read has returned io.EOF, and the zero Sum until then.
 func (b *Body) Checksum() checksum.Sum {
-	if b.err != io.EOF {
+	if !errors.Is(b.err, io.EOF) {
 		return checksum.Sum{}
 	}
 	return b.stated
@@ -142,12 +143,12 @@ func (b *Body) Read(p []byte) (int, error) {
 	for err == nil && b.count == b.length {
 		_, err = b.fill(b.scratch[:1])
 	}
-	if err == io.EOF {
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 		err = b.finish()
 	} else if err != nil {
 		err = readFailure(err)
 	}
-	if b.err = err; err != nil && err != io.EOF {
+	if b.err = err; err != nil && !errors.Is(err, io.EOF) {
 		return 0, err
 	}
 	return n, err

@@ -160,7 +160,7 @@ func (c *chunkReader) verifyTrailer(text string) error {
 		if len(lines) > 0 {
 			if name, value, _ := strings.Cut(lines[0], ":"); strings.EqualFold(name, want) {
 				lines = lines[1:]
-				return strings.TrimSpace(value), nil
+				return strings.Trim(value, " \t"), nil
 			}
 		}
 		return "", malformedTrailer.errorf("The trailer lacks %s.", want)

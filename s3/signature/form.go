@@ -78,7 +78,7 @@ func (r *Request) ReadForm(bucket string) (*Form, error) {
 func (f *Form) readFields(parts *multipart.Reader) (file *multipart.Part, err error) {
 	for {
 		part, err := parts.NextRawPart()
-		if err == io.EOF {
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the form is malformed
 			return nil, invalidArgument.errorf("A POST upload needs a file field.")
 		} else if err != nil {
 			return nil, err

@@ -110,12 +110,13 @@ func withQueryHeaders(sent http.Header, query Query) (http.Header, error) {
 
 // dropPlaceholderChecksums removes what SDKs put into a presigned query without having seen the body:
 // their default algorithm, and its checksum of no bytes. AWS accepts any body for such a URL.
-func dropPlaceholderChecksums(merged http.Header, query Query) {
-	for _, p := range query {
+func (r *Request) dropPlaceholderChecksums() {
+	for _, p := range r.target.Query {
 		algorithm := checksum.ForHeader(p.Name)
-		if strings.EqualFold(p.Name, headerSDKAlgorithm) ||
-			algorithm != checksum.None && p.Value == algorithm.Of(nil).String() {
-			merged.Del(p.Name)
+		placeholder := strings.EqualFold(p.Name, headerSDKAlgorithm) ||
+			algorithm != checksum.None && p.Value == algorithm.Of(nil).String()
+		if placeholder && r.http.Header.Values(p.Name) == nil {
+			r.Header.Del(p.Name)
 		}
 	}
 }

@@ -37,7 +37,7 @@ func (v *Verifier) Verify(r *Request, secrets Secrets) error {
 		}
 	}
 	if r.presigned() {
-		dropPlaceholderChecksums(r.Header, r.target.Query)
+		r.dropPlaceholderChecksums()
 	}
 	r.verified = true
 	return nil
