@@ -102,6 +102,9 @@ func (c *Config) checkAddresses() []problem {
 		{"s3.https", c.S3.HTTPS, DefaultHTTPSAddress},
 		{"admin.https", c.Admin.HTTPS, DefaultAdminAddress},
 	}
+	if c.Admin.HTTPS == DefaultAdminAddress {
+		slices.Reverse(listeners) // a clash is blamed on the later one, which should be one that the file sets
+	}
 	if c.S3.HTTP != "" {
 		listeners = append(listeners, listener{"s3.http", c.S3.HTTP, UsualHTTPAddress})
 	}
