@@ -1,0 +1,115 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+const (
+	connectTimeout  = 5 * time.Second
+	callTimeout     = 2 * time.Minute
+	maxResponseSize = 64 << 20
+)
+
+// ErrNoAnswer reports a call that got no response. A change may or may not have been made.
+var ErrNoAnswer = errors.New("the node does not answer")
+
+// Client calls a node's admin API. A refusal is an *Error. It is safe for concurrent use.
+type Client struct {
+	baseURL string
+	token   string
+	http    *http.Client
+}
+
+// NewClient returns a client of the node at baseURL, such as "https://127.0.0.1:18443".
+// The token goes nowhere else: the client uses no proxy and follows no redirect.
+func NewClient(baseURL, token string, tlsConfig *tls.Config) *Client {
+	return &Client{baseURL: strings.TrimSuffix(baseURL, "/"), token: token, http: &http.Client{
+		Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+			TLSClientConfig:     tlsConfig,
+			TLSHandshakeTimeout: connectTimeout,
+			DisableKeepAlives:   true, // Calls are few, and a client then has nothing to close.
+		},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Timeout:       callTimeout,
+	}}
+}
+
+// call sends a request to the route with that pattern, whose {wildcards} are filled from args in order.
+func call[Out, In any](ctx context.Context, c *Client, pattern string, in In, args ...string) (Out, error) {
+	var out Out
+	request, err := newRequest(ctx, c, pattern, in, args)
+	if err != nil {
+		return out, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return out, fmt.Errorf("%w at %s: %w", ErrNoAnswer, c.baseURL, errors.Unwrap(err))
+	}
+	defer response.Body.Close()
+	// Unknown fields are fine here: a newer node may say more.
+	decoder := json.NewDecoder(io.LimitReader(response.Body, maxResponseSize))
+	if response.StatusCode != http.StatusOK {
+		var refusal Error
+		if err := decoder.Decode(&refusal); err != nil || refusal.Code == "" {
+			return out, fmt.Errorf("%s is not an sgd admin API: it answers %q", c.baseURL, response.Status)
+		}
+		return out, &refusal
+	}
+	if err := decoder.Decode(&out); err != nil {
+		return out, fmt.Errorf("read the answer of %s: %w", c.baseURL, err)
+	}
+	return out, nil
+}
+
+// callList is call for a route that answers with a List.
+func callList[T any](ctx context.Context, c *Client, pattern string, args ...string) ([]T, error) {
+	list, err := call[List[T]](ctx, c, pattern, none{}, args...)
+	return list.Items, err
+}
+
+// callEmpty is call for a route with no body in either direction.
+func callEmpty(ctx context.Context, c *Client, pattern string, args ...string) error {
+	_, err := call[none](ctx, c, pattern, none{}, args...)
+	return err
+}
+
+func newRequest[In any](ctx context.Context, c *Client, pattern string, in In, args []string) (*http.Request, error) {
+	method, path, _ := strings.Cut(pattern, " ")
+	segments := strings.Split(path, "/")
+	for i, segment := range segments {
+		if !strings.HasPrefix(segment, "{") {
+			continue
+		}
+		if args[0] == "" {
+			return nil, invalid("request: the %s is empty", strings.Trim(segment, "{}"))
+		}
+		// Dots too: a name such as ".." must not lead to another route.
+		segments[i], args = strings.ReplaceAll(url.PathEscape(args[0]), ".", "%2E"), args[1:]
+	}
+	var body []byte
+	if _, empty := any(in).(none); !empty {
+		var err error
+		if body, err = json.Marshal(in); err != nil {
+			return nil, fmt.Errorf("encode request: %w", err)
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.baseURL+strings.Join(segments, "/"), bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.token)
+	request.Header.Set("Content-Type", "application/json")
+	return request, nil
+}

@@ -1,0 +1,92 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"sgd/internal/grid"
+	"sgd/internal/meta"
+	"sgd/internal/tenant"
+	"sgd/s3/policy"
+)
+
+// Code is the kind of a failure, for programs. Codes never change.
+type Code string
+
+// The codes.
+const (
+	CodeInvalid      Code = "Invalid"
+	CodeUnauthorized Code = "Unauthorized"
+	CodeNotFound     Code = "NotFound"
+	CodeNoRoute      Code = "NoRoute"
+	CodeExists       Code = "AlreadyExists"
+	CodeInUse        Code = "InUse"
+	CodeLimit        Code = "LimitReached"
+	CodeTooLarge     Code = "TooLarge"
+	CodeFull         Code = "NodeFull"
+	CodeUnavailable  Code = "Unavailable"
+	CodeInternal     Code = "Internal"
+)
+
+// Error is the body of every failed response, and the error that the client returns for it.
+type Error struct {
+	Code    Code   `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func invalid(format string, args ...any) error {
+	return &Error{CodeInvalid, "invalid " + fmt.Sprintf(format, args...)}
+}
+
+func (c Code) status() int {
+	switch c {
+	case CodeInvalid:
+		return http.StatusBadRequest
+	case CodeUnauthorized:
+		return http.StatusUnauthorized
+	case CodeNotFound, CodeNoRoute:
+		return http.StatusNotFound
+	case CodeExists, CodeInUse, CodeLimit:
+		return http.StatusConflict
+	case CodeTooLarge:
+		return http.StatusRequestEntityTooLarge
+	case CodeFull:
+		return http.StatusInsufficientStorage
+	case CodeUnavailable:
+		return http.StatusServiceUnavailable
+	default:
+		return http.StatusInternalServerError
+	}
+}
+
+// toError gives a service's error its code. The caller is an administrator, so the text is always passed on.
+func toError(err error) *Error {
+	if known, found := errors.AsType[*Error](err); found {
+		return &Error{known.Code, err.Error()}
+	}
+	for _, kind := range []struct {
+		cause error
+		code  Code
+	}{
+		{tenant.ErrInvalid, CodeInvalid},
+		{tenant.ErrNotFound, CodeNotFound},
+		{tenant.ErrExists, CodeExists},
+		{tenant.ErrHasBuckets, CodeInUse},
+		{tenant.ErrLimit, CodeLimit},
+		{grid.ErrInvalid, CodeInvalid},
+		{policy.ErrMalformed, CodeInvalid},
+		{policy.ErrTooLarge, CodeInvalid},
+		{meta.ErrFull, CodeFull},
+		{meta.ErrUnavailable, CodeUnavailable},
+		{context.Canceled, CodeUnavailable},
+	} {
+		if errors.Is(err, kind.cause) {
+			return &Error{kind.code, err.Error()}
+		}
+	}
+	return &Error{CodeInternal, err.Error()}
+}

@@ -1,0 +1,68 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+
+	"sgd/internal/grid"
+)
+
+const (
+	getGridOptions    = "GET /api/v1/grid/options"
+	updateGridOptions = "PATCH /api/v1/grid/options"
+)
+
+// GridOptionsUpdate changes the options that are not nil.
+type GridOptionsUpdate struct {
+	AddRegions                []string `json:"addRegions,omitempty"`
+	RemoveRegions             []string `json:"removeRegions,omitempty"`
+	AddDomains                []string `json:"addDomains,omitempty"`
+	RemoveDomains             []string `json:"removeDomains,omitempty"`
+	CompressObjects           *bool    `json:"compressObjects,omitempty"`
+	EncryptObjects            *bool    `json:"encryptObjects,omitempty"`
+	PreventClientModification *bool    `json:"preventClientModification,omitempty"`
+	AllowObjectLock           *bool    `json:"allowObjectLock,omitempty"`
+	AllowLegacyCompliance     *bool    `json:"allowLegacyCompliance,omitempty"`
+	AllowUnsignedHeaders      *bool    `json:"allowUnsignedHeaders,omitempty"`
+	BucketsPerTenant          *int     `json:"bucketsPerTenant,omitempty"`
+}
+
+func (s *Services) gridRoutes() []route {
+	return []route{
+		handle(getGridOptions, func(*http.Request, none) (grid.Options, error) { return s.Grid.Options(), nil }),
+		handle(updateGridOptions, func(r *http.Request, update GridOptionsUpdate) (grid.Options, error) {
+			err := s.Grid.Update(r.Context(), update.apply)
+			return s.Grid.Options(), err
+		}),
+	}
+}
+
+func (u GridOptionsUpdate) apply(options *grid.Options) error {
+	assign(&options.CompressObjects, u.CompressObjects)
+	assign(&options.EncryptObjects, u.EncryptObjects)
+	assign(&options.PreventClientModification, u.PreventClientModification)
+	assign(&options.AllowObjectLock, u.AllowObjectLock)
+	assign(&options.AllowLegacyCompliance, u.AllowLegacyCompliance)
+	assign(&options.AllowUnsignedHeaders, u.AllowUnsignedHeaders)
+	assign(&options.BucketsPerTenant, u.BucketsPerTenant)
+	err := cmp.Or(
+		editNames(&options.Regions, u.AddRegions, u.RemoveRegions, "the grid's regions"),
+		editNames(&options.Domains, u.AddDomains, u.RemoveDomains, "the grid's domain names"),
+	)
+	if !slices.Contains(options.Regions, grid.DefaultRegion) {
+		return invalid("request: the region %s cannot be removed", grid.DefaultRegion)
+	}
+	return err
+}
+
+// GridOptions returns the grid-wide options.
+func (c *Client) GridOptions(ctx context.Context) (grid.Options, error) {
+	return call[grid.Options](ctx, c, getGridOptions, none{})
+}
+
+// UpdateGridOptions changes grid-wide options, and returns them all.
+func (c *Client) UpdateGridOptions(ctx context.Context, update GridOptionsUpdate) (grid.Options, error) {
+	return call[grid.Options](ctx, c, updateGridOptions, update)
+}

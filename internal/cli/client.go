@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"sgd/internal/admin"
+	"sgd/internal/config"
+	"sgd/internal/statedir"
+)
+
+const configVariable = "SGD_CONFIG"
+
+// configPath returns the configuration file that the flag or the environment names.
+func (a *app) configPath() (string, error) {
+	path := cmp.Or(a.configFlag, a.Getenv(configVariable))
+	if path == "" {
+		return "", errors.New("no configuration file: give --config FILE or set " + configVariable)
+	}
+	return path, nil
+}
+
+func (a *app) loadConfig() (*config.Config, error) {
+	path, err := a.configPath()
+	if err != nil {
+		return nil, err
+	}
+	return config.Load(path)
+}
+
+// adminClient finds the running node through its state directory. If there is none, the error is
+// statedir.ErrNotRunning; if it was killed, the client's calls fail with admin.ErrNoAnswer.
+func (a *app) adminClient() (*admin.Client, error) {
+	settings, err := a.loadConfig()
+	if err != nil {
+		return nil, err
+	}
+	client, err := dialStateDir(statedir.Dir(settings.StateDir))
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("%w: run this command as the user that runs the node", err)
+	case errors.Is(err, statedir.ErrNotRunning):
+		return nil, fmt.Errorf("%w: start it with 'sgd serve'", err)
+	}
+	return client, err
+}
+
+func dialStateDir(dir statedir.Dir) (*admin.Client, error) {
+	addresses, err := dir.ReadAddresses()
+	if err != nil {
+		return nil, err
+	}
+	token, err := admin.ReadToken(dir.AdminToken())
+	if err != nil {
+		return nil, err
+	}
+	authority, err := os.ReadFile(dir.CACertificate())
+	if err != nil {
+		return nil, fmt.Errorf("read the grid's CA certificate: %w", err)
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(authority) {
+		return nil, fmt.Errorf("%s holds no certificate", dir.CACertificate())
+	}
+	tlsConfig := &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
+}
+
+// adminCommand completes a command that makes one call to the node and prints the result.
+// Its arguments are those that its Use line names.
+func adminCommand[T any](
+	a *app, cmd *cobra.Command, describe func(*table, T),
+	call func(ctx context.Context, node *admin.Client, args []string) (T, error),
+) *cobra.Command {
+	cmd.Args = argsFromUse
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		node, err := a.adminClient()
+		if err != nil {
+			return err
+		}
+		result, err := call(cmd.Context(), node, args)
+		if err != nil {
+			return err
+		}
+		return printResult(a, result, describe)
+	}
+	return cmd
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"sgd/internal/admin"
+	"sgd/internal/grid"
+)
+
+func (a *app) gridCommand() *cobra.Command {
+	return a.offerJSON(parentCommand("grid", "Manage what applies to the whole grid",
+		parentCommand("options", "Show and change the grid options",
+			adminCommand(a, &cobra.Command{Use: "show", Short: "Show the grid options"}, describeGridOptions,
+				func(ctx context.Context, node *admin.Client, _ []string) (grid.Options, error) {
+					return node.GridOptions(ctx)
+				}),
+			a.gridOptionsSetCommand(),
+		),
+	))
+}
+
+func (a *app) gridOptionsSetCommand() *cobra.Command {
+	var update admin.GridOptionsUpdate
+	cmd := &cobra.Command{
+		Use:   "set",
+		Short: "Change grid options",
+		Long:  "Only the options that you name change, from the next request on. Turn a switch off with --flag=false.",
+		Example: `  sgd grid options set --add-domain s3.example.com --add-region eu-west-1
+  sgd grid options set --encrypt --compress=false`,
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&update.AddRegions, "add-region", nil, "let new buckets use these `regions`")
+	flags.StringSliceVar(&update.RemoveRegions, "remove-region", nil, "refuse these `regions` for new buckets")
+	flags.StringSliceVar(&update.AddDomains, "add-domain", nil, "serve BUCKET.NAME for these domain `names`")
+	flags.StringSliceVar(&update.RemoveDomains, "remove-domain", nil, "stop serving these domain `names`")
+	buckets := flags.Int("buckets-per-tenant", 0, "the `number` of buckets that one tenant may own")
+	names := []string{"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant"}
+	for _, option := range []struct {
+		field       **bool
+		name, usage string
+	}{
+		{&update.CompressObjects, "compress", "compress new objects"},
+		{&update.EncryptObjects, "encrypt", "encrypt new objects"},
+		{&update.PreventClientModification, "prevent-client-modification",
+			"stop S3 clients from overwriting or deleting what is stored"},
+		{&update.AllowObjectLock, "allow-object-lock", "allow Object Lock buckets (cannot be turned off again)"},
+		{&update.AllowLegacyCompliance, "allow-legacy-compliance", "allow new legacy compliant buckets"},
+		{&update.AllowUnsignedHeaders, "allow-unsigned-headers",
+			"accept Signature V4 requests that leave host or x-amz-* headers unsigned"},
+	} {
+		names = append(names, option.name)
+		flags.BoolFunc(option.name, option.usage, func(text string) error {
+			on, err := strconv.ParseBool(text)
+			if err != nil {
+				return errors.New("use true or false")
+			}
+			*option.field = &on
+			return nil
+		})
+	}
+	cmd.MarkFlagsOneRequired(names...)
+	return adminCommand(a, cmd, describeGridOptions,
+		func(ctx context.Context, node *admin.Client, _ []string) (grid.Options, error) {
+			update.BucketsPerTenant = ifSet(cmd, "buckets-per-tenant", *buckets)
+			return node.UpdateGridOptions(ctx, update)
+		})
+}
+
+func describeGridOptions(t *table, options grid.Options) {
+	t.row("Regions:", listCell(options.Regions))
+	t.row("Domain names:", listCell(options.Domains))
+	t.row("Buckets per tenant:", strconv.Itoa(options.BucketsPerTenant))
+	t.row("Compress new objects:", onOff(options.CompressObjects))
+	t.row("Encrypt new objects:", onOff(options.EncryptObjects))
+	t.row("Prevent client modification:", onOff(options.PreventClientModification))
+	t.row("Allow Object Lock:", onOff(options.AllowObjectLock))
+	t.row("Allow legacy compliance:", onOff(options.AllowLegacyCompliance))
+	t.row("Allow unsigned headers:", onOff(options.AllowUnsignedHeaders))
+}

@@ -1,0 +1,145 @@
+// Package cli is sgd's command line.
+//
+// A command reads and writes only through its Env, so tests run it in process. Results go to standard
+// output, as a table or with --json as one JSON value; errors go to standard error.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitFailure = 1
+	// exitUsage is EX_USAGE of sysexits.h. It leaves the low codes for commands to give a meaning.
+	exitUsage = 64
+)
+
+// Env is a command's view of its process.
+type Env struct {
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Getenv         func(string) string
+	Now            func() time.Time // nil: the system's clock
+}
+
+// app is what all commands share during one run.
+type app struct {
+	Env
+	configFlag string
+	json       bool
+	// started is set once the command line is accepted: an error before that is a mistake in it.
+	started bool
+}
+
+// Main runs the command that args (without the program's name) call for, and returns its exit code.
+func Main(ctx context.Context, args []string, env Env) int {
+	if env.Now == nil {
+		env.Now = time.Now
+	}
+	a := &app{Env: env}
+	root := a.rootCommand()
+	root.SetArgs(append([]string{}, args...)) // For nil, cobra would read os.Args.
+	cmd, err := root.ExecuteContextC(ctx)
+	return a.report(cmd, err)
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := parentCommand("sgd", "A storage appliance that serves StorageGRID's S3 API from raw drives",
+		a.tenantCommand(),
+		a.gridCommand(),
+	)
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetIn(a.Stdin)
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
+	root.PersistentFlags().StringVar(&a.configFlag, "config", "",
+		"the node's configuration `file` (default $"+configVariable+")")
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		a.started = err == nil
+		return err
+	}
+	return root
+}
+
+// report prints a command's error and chooses the exit code.
+func (a *app) report(cmd *cobra.Command, err error) int {
+	if err == nil {
+		return 0
+	}
+	exit, chosen := errors.AsType[*exitError](err)
+	if !chosen || exit.cause != nil {
+		fmt.Fprintln(a.Stderr, "sgd:", harmlessLines(err.Error()))
+	}
+	switch {
+	case chosen:
+		return exit.code
+	case a.started:
+		return exitFailure
+	}
+	fmt.Fprintf(a.Stderr, "Usage: %s\nSee '%s --help'.\n", cmd.UseLine(), cmd.CommandPath())
+	return exitUsage
+}
+
+type exitError struct {
+	code  int
+	cause error
+}
+
+// withExitCode ends a command with that code. With a nil cause, nothing more is printed.
+func withExitCode(code int, cause error) error { return &exitError{code, cause} }
+
+func (e *exitError) Error() string {
+	if e.cause == nil {
+		return fmt.Sprintf("exit code %d", e.code)
+	}
+	return e.cause.Error()
+}
+
+func (e *exitError) Unwrap() error { return e.cause }
+
+// parentCommand only holds others. Cobra's own would answer a mistyped one with help and exit code 0.
+func parentCommand(name, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: name, Short: short, SuggestionsMinimumDistance: 2,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return nil
+			}
+			if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
+				return fmt.Errorf("unknown command %q: did you mean %q?", args[0], similar[0])
+			}
+			return fmt.Errorf("unknown command %q", args[0])
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+// argsFromUse accepts exactly the arguments that the command's Use line names, and says which are missing.
+func argsFromUse(cmd *cobra.Command, args []string) error {
+	switch names := strings.Fields(cmd.Use)[1:]; {
+	case len(args) < len(names):
+		return fmt.Errorf("missing %s", strings.Join(names[len(args):], " and "))
+	case len(args) > len(names):
+		return fmt.Errorf("unexpected argument %q (quote a name that has spaces; turn a switch off with --flag=false)",
+			args[len(names)])
+	}
+	return nil
+}
+
+// ifSet returns value if the flag was given, and otherwise nil, which leaves a setting as it is.
+func ifSet[T any](cmd *cobra.Command, flag string, value T) *T {
+	if !cmd.Flags().Changed(flag) {
+		return nil
+	}
+	return &value
+}
