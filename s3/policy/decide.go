@@ -101,9 +101,10 @@ func Decide(r *Request) Decision {
 
 // evaluation is the state of one decision.
 type evaluation struct {
-	request  *Request
-	resource string // "bucket/key", once a statement has needed it
-	steps    int
+	request   *Request
+	resource  string // "bucket/key", once a statement has needed it
+	variables [variableCount]variableValue
+	steps     int
 }
 
 func (e *evaluation) evaluate(p *Policy) (allowed, denied bool) {

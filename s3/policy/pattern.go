@@ -16,8 +16,20 @@ const (
 )
 
 type piece struct {
-	kind pieceKind
-	text string // the literal, or the variable's key
+	kind     pieceKind
+	variable uint8 // an index of variableKeys
+	text     string
+}
+
+const variableCount = 4
+
+func variableKeys() [variableCount]Key {
+	return [...]Key{keyUsername, KeySourceIP, KeyPrefix, KeyMaxKeys}
+}
+
+type variableValue struct {
+	known  bool
+	values []string
 }
 
 // pattern is text with variables and wildcards. It is split when the policy is parsed,
@@ -47,7 +59,7 @@ func parsePattern(text string, wildcards bool) (pattern, error) {
 			if end == 0 {
 				end = len(rest)
 			}
-			p, rest = append(p, piece{literal, rest[:end]}), rest[end:]
+			p, rest = append(p, piece{kind: literal, text: rest[:end]}), rest[end:]
 		}
 	}
 	return p, nil
@@ -55,11 +67,13 @@ func parsePattern(text string, wildcards bool) (pattern, error) {
 
 func parseVariable(name string) (piece, error) {
 	if name == "*" || name == "?" || name == "$" {
-		return piece{literal, name}, nil
+		return piece{kind: literal, text: name}, nil
 	}
-	switch key, _, _ := parseKey(name); key {
-	case keyUsername, KeySourceIP, KeyPrefix, KeyMaxKeys:
-		return piece{variable, string(key)}, nil
+	key, _, _ := parseKey(name)
+	for i, allowed := range variableKeys() {
+		if key == allowed {
+			return piece{kind: variable, variable: uint8(i)}, nil
+		}
 	}
 	return piece{}, fmt.Errorf("unknown variable %s (allowed: %s, %s, %s, %s, *, ?, $)",
 		quote("${"+name+"}"), keyUsername, KeySourceIP, KeyPrefix, KeyMaxKeys)
@@ -70,13 +84,15 @@ func (e *evaluation) resolve(p piece) (text string, found bool) {
 	if p.kind == literal {
 		return p.text, true
 	}
-	if Key(p.text) == keyUsername {
-		return e.request.Caller.User, e.request.Caller.Account != ""
+	// Matching may come back to a variable many times, and a look-up may be costly.
+	v := &e.variables[p.variable]
+	if !v.known {
+		v.known, v.values = true, e.lookup(variableKeys()[p.variable], "")
 	}
-	if values := e.lookup(Key(p.text), ""); len(values) > 0 {
-		return values[0], true
+	if len(v.values) == 0 {
+		return "", false
 	}
-	return "", false
+	return v.values[0], true
 }
 
 // match reports whether the whole text fits the pattern. After a mismatch only the latest * takes
@@ -105,9 +121,11 @@ func (e *evaluation) match(p pattern, text string) bool {
 		starText = starText[size:]
 		if next := afterStar[0]; next.kind == literal { // Skip to where it could fit.
 			skip := strings.IndexByte(starText, next.text[0])
-			if e.spend(len(starText)); skip < 0 {
+			if skip < 0 {
+				e.spend(len(starText))
 				return false
 			}
+			e.spend(skip)
 			starText = starText[skip:]
 		}
 		p, text = afterStar, starText
