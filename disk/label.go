@@ -24,7 +24,7 @@ const (
 	MinExtentSize = 256 << 10
 	MaxExtentSize = 256 << 20
 	// MinExtents is the fewest extents that leave room for data beside the reserves.
-	MinExtents = 24
+	MinExtents = 32
 	// wantedExtents keeps the reserves and half-filled segments a small share of a drive.
 	wantedExtents = 256
 )

@@ -32,11 +32,17 @@ func (p Purpose) Priority() disk.Priority {
 	return disk.Client
 }
 
-// ReserveForMetadata keeps this many raw bytes, spread over the drives, from all other purposes.
-func (p *Pool) ReserveForMetadata(bytes int64) {
+// ReserveForMetadata keeps this many extents, spread over the drives, from all other purposes.
+func (p *Pool) ReserveForMetadata(extents int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.metadata = bytes
+	drives := 0
+	for _, m := range p.members {
+		if m.accepts() {
+			drives++
+		}
+	}
+	p.metadata = (extents + drives - 1) / max(drives, 1)
 }
 
 // floor is the number of the drive's extents that the purpose must leave free.
@@ -44,8 +50,7 @@ func (p *Pool) floor(m *member, purpose Purpose) int {
 	if purpose == Metadata {
 		return 0
 	}
-	perDrive := p.ExtentSize() * int64(len(p.members))
-	floor := int((p.metadata + perDrive - 1) / perDrive)
+	floor := p.metadata
 	if purpose != Compact {
 		floor += compactionReserve + m.extents/200
 	}

@@ -61,3 +61,21 @@ func (s *Store) readRows(priority disk.Priority, segment *Segment, column, first
 	}
 	return rows, err
 }
+
+// Reachable fails if the drives that it takes to read a run are known to be gone.
+func (s *Store) Reachable(run Run) error {
+	state, ok := s.Segment(run.Segment)
+	if !ok || s.pool.drive(state.Extents[run.Column].Address).Readable() {
+		return nil
+	}
+	failure := &UnreadableError{Segment: run.Segment, Layout: state.Placement.Layout}
+	for _, extent := range state.Extents {
+		if drive := s.pool.drive(extent.Address); !drive.Readable() {
+			failure.Faults = append(failure.Faults, drive.Name()+" is missing")
+		}
+	}
+	if len(failure.Faults) > state.Placement.Parity {
+		return failure
+	}
+	return nil
+}

@@ -48,7 +48,7 @@ func (s *Store) MoveShard(ctx context.Context, id SegmentID, shard int, to Targe
 		if err != nil {
 			return err
 		}
-		if repairs, err = s.pool.copyShard(ctx, state.Segment, shard, home, pace); err != nil {
+		if repairs, err = s.pool.copyShard(ctx, state.Segment, shard, home, to.AcceptLoss, pace); err != nil {
 			s.pool.Free(home)
 			return err
 		}

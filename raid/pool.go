@@ -28,10 +28,9 @@ type Pool struct {
 
 	mu      sync.RWMutex
 	members []*member
-	// names remembers absent drives too, so that an error can say which one is missing.
-	names    map[Address]string
-	random   *rand.Rand
-	metadata int64
+	random  *rand.Rand
+	// metadata is the number of extents on each drive that only metadata may use.
+	metadata int
 }
 
 type member struct {
@@ -50,10 +49,7 @@ func (m *member) accepts() bool { return !m.draining && m.drive.Failure() == nil
 // NewPool returns a pool without drives. Random chooses drives and makes nonces, so it must not
 // repeat itself from one start to the next.
 func NewPool(extentSize int64, buffers *disk.Buffers, random *rand.Rand) *Pool {
-	return &Pool{
-		extentRows: int(extentSize / disk.BlockSize), buffers: buffers, random: random,
-		names: map[Address]string{},
-	}
+	return &Pool{extentRows: int(extentSize / disk.BlockSize), buffers: buffers, random: random}
 }
 
 // ExtentRows is the number of rows in a full segment.
@@ -65,20 +61,19 @@ func (p *Pool) ExtentSize() int64 { return int64(p.extentRows) * disk.BlockSize 
 // Buffers is where the pool's IO gets its memory.
 func (p *Pool) Buffers() *disk.Buffers { return p.buffers }
 
-// Add puts a drive into the pool with the given extents in use.
-func (p *Pool) Add(drive Drive, site string, inUse []int) {
+// Add puts an empty drive into the pool, or one that has come back in the place of its old self.
+func (p *Pool) Add(drive Drive, site string) {
 	label := drive.Label()
-	m := &member{
-		drive: drive, address: AddressOf(label), grade: label.Grade, site: site,
-		extents: label.Extents, free: label.Extents, used: make([]uint64, (label.Extents+63)/64),
-	}
-	for _, index := range inUse {
-		m.mark(index, true)
-	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.members = append(p.members, m)
-	p.names[m.address] = drive.Name()
+	if m := p.member(AddressOf(label)); m != nil {
+		m.drive = drive
+		return
+	}
+	p.members = append(p.members, &member{
+		drive: drive, address: AddressOf(label), grade: label.Grade, site: site,
+		extents: label.Extents, free: label.Extents, used: make([]uint64, (label.Extents+63)/64),
+	})
 }
 
 // Remove takes a drive out. Segments that still name it treat it as missing.
@@ -88,21 +83,9 @@ func (p *Pool) Remove(address Address) {
 	p.members = slices.DeleteFunc(p.members, func(m *member) bool { return m.address == address })
 }
 
-// NameMissing tells the pool what to call a drive that it does not have.
-func (p *Pool) NameMissing(address Address, name string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.names[address] = name
-}
-
 // Name is what people call the drive.
 func (p *Pool) Name(address Address) string {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	if name, ok := p.names[address]; ok {
-		return name
-	}
-	return "drive " + address.Drive.Short()
+	return p.drive(address).Name()
 }
 
 // SetDraining stops or resumes giving a drive new segments.
@@ -123,15 +106,16 @@ func (p *Pool) member(address Address) *member {
 	return nil
 }
 
-// drive returns nil for a drive that is missing.
 func (p *Pool) drive(address Address) Drive {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	if m := p.member(address); m != nil {
 		return m.drive
 	}
-	return nil
+	return Absent(disk.Label{}, "drive "+address.Drive.Short())
 }
+
+func (p *Pool) healthy(address Address) bool { return p.drive(address).Failure() == nil }
 
 // DriveState is a drive as the pool sees it at one moment.
 type DriveState struct {
@@ -152,7 +136,7 @@ func (d DriveState) Suits(placement Placement) bool {
 	return placement.Grade.Admits(d.Grade) && (placement.Site == "" || placement.Site == d.Site)
 }
 
-// Drives lists the drives that are present.
+// Drives lists the drives, absent ones too.
 func (p *Pool) Drives() []DriveState {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
@@ -174,7 +158,7 @@ func (p *Pool) state(m *member) DriveState {
 func (p *Pool) Spare(segment *Segment) int {
 	spare := segment.Placement.Parity
 	for _, extent := range segment.Extents {
-		if drive := p.drive(extent.Address); drive == nil || drive.Failure() != nil {
+		if !p.healthy(extent.Address) {
 			spare--
 		}
 	}
@@ -193,7 +177,7 @@ func (p *Pool) Writable(segment *Segment) bool {
 	return true
 }
 
-// Claim marks extents that were in use before this start. Those of missing drives are skipped.
+// Claim marks extents that were in use before this start. Those of removed drives are skipped.
 func (p *Pool) Claim(extents ...Extent) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -1,6 +1,7 @@
 package raid
 
 import (
+	"math/bits"
 	"slices"
 
 	"sgd/disk"
@@ -45,6 +46,23 @@ func (p *Pool) ReadRows(priority disk.Priority, segment *Segment, column, first,
 	return result, failure
 }
 
+// Probe visits the payload of each row in the range that some copy has intact. It fails unless
+// some copy answered for the whole range, since a row that it skips must really be absent.
+func (p *Pool) Probe(segment *Segment, first, rows int, visit func(row int, payload []byte)) error {
+	w := p.window(disk.Client, segment, first, rows)
+	defer w.release()
+	w.load(w.unloaded()...)
+	if !slices.ContainsFunc(w.shards, func(s shardRows) bool { return !s.absent && !s.erred }) {
+		return w.unreadable(0)
+	}
+	for row := range rows {
+		if mask := w.intact(row); mask != 0 {
+			visit(first+row, w.shards[bits.TrailingZeros64(mask)].buffer.Block(row)[:Payload])
+		}
+	}
+	return nil
+}
+
 // shardToRead spreads reads over a segment's healthy copies, a stretch of rows to each.
 func (p *Pool) shardToRead(segment *Segment, column, row int) int {
 	if segment.Placement.Data > 1 {
@@ -54,7 +72,7 @@ func (p *Pool) shardToRead(segment *Segment, column, row int) int {
 	copies := len(segment.Extents)
 	for i := range copies {
 		shard := (row/stretch + i) % copies
-		if drive := p.drive(segment.Extents[shard].Address); drive != nil && drive.Failure() == nil {
+		if p.healthy(segment.Extents[shard].Address) {
 			return shard
 		}
 	}

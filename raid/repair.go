@@ -2,7 +2,6 @@ package raid
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"sgd/disk"
@@ -68,7 +67,7 @@ func (p *Pool) Scrub(ctx context.Context, segment *Segment, rows int, pace Pace)
 		w.load(w.unloaded()...)
 		lost := 0
 		for shard, extent := range segment.Extents {
-			if drive := p.drive(extent.Address); drive == nil || drive.Failure() != nil {
+			if !p.healthy(extent.Address) {
 				continue
 			}
 			restored, err := w.restore(shard)
@@ -112,6 +111,9 @@ type Target struct {
 	AnyGrade bool
 	// Only, unless zero, is the one drive that may be used.
 	Only Address
+	// AcceptLoss goes on past rows that cannot be recomputed. Without it the shard stays where it
+	// is, since its drive may come back with them.
+	AcceptLoss bool
 }
 
 // newHome takes an extent for a shard on a drive that the segment does not use yet.
@@ -138,28 +140,30 @@ func (p *Pool) newHome(segment *Segment, shard int, target Target) (Extent, erro
 }
 
 // copyShard fills home with a shard, read from its drive or else recomputed from the others.
-func (p *Pool) copyShard(ctx context.Context, segment *Segment, shard int, home Extent, pace Pace) (Repairs, error) {
+func (p *Pool) copyShard(
+	ctx context.Context, segment *Segment, shard int, home Extent, acceptLoss bool, pace Pace,
+) (Repairs, error) {
 	var repairs Repairs
 	err := p.eachWindow(ctx, segment, p.rowsToCheck(segment), 1, pace, func(w *window) error {
 		w.load(shard)
 		if _, err := w.restore(shard); err != nil {
 			return err
 		}
-		// What missing drives hold is not lost yet: they may come back, and must find their places.
-		if row := slices.Index(w.shards[shard].bad, true); row >= 0 && w.inDoubt() {
+		lost := w.lost(shard)
+		if row := slices.Index(w.shards[shard].bad, true); row >= 0 && (w.inDoubt() || lost > 0 && !acceptLoss) {
 			return w.unreadable(row)
 		}
-		repairs.Lost += w.lost(shard)
+		repairs.Lost += lost
 		return p.write(disk.Background, home, w.first, w.shards[shard].buffer)
 	})
-	return repairs, errors.Join(err, ctx.Err())
+	return repairs, err
 }
 
 // inDoubt reports whether too few drives answer to say what the window holds.
 func (w *window) inDoubt() bool {
 	answering := 0
 	for shard, extent := range w.segment.Extents {
-		if drive := w.pool.drive(extent.Address); !w.shards[shard].absent && drive != nil && drive.Failure() == nil {
+		if !w.shards[shard].absent && w.pool.healthy(extent.Address) {
 			answering++
 		}
 	}

@@ -22,6 +22,8 @@ type shardRows struct {
 	loaded bool
 	// absent says that the drive could not be asked at all.
 	absent bool
+	// erred says that the drive answered with an error.
+	erred  bool
 	buffer *disk.Buffer
 	// bad marks the blocks that did not verify. It is nil when all did.
 	bad []bool
@@ -52,14 +54,14 @@ func (w *window) load(shards ...int) {
 func (w *window) loadShard(shard int) {
 	s, extent := &w.shards[shard], w.segment.Extents[shard]
 	drive := w.pool.drive(extent.Address)
-	if drive == nil || !drive.Readable() {
-		w.skip(shard)
+	if !drive.Readable() {
+		*s = shardRows{loaded: true, absent: true, bad: slices.Repeat([]bool{true}, w.rows)}
 		return
 	}
 	s.loaded = true
 	var err error
 	if s.buffer, err = drive.Read(w.priority, extent.Index, w.first, w.rows); err != nil {
-		s.buffer = w.pool.buffers.Get(w.rows)
+		s.buffer, s.erred = w.pool.buffers.Get(w.rows), true
 		clear(s.buffer.Bytes())
 		w.salvage(drive, shard, 0, w.rows)
 	}
@@ -71,11 +73,6 @@ func (w *window) loadShard(shard int) {
 			s.bad[row] = true
 		}
 	}
-}
-
-// skip counts a shard as lost without asking its drive.
-func (w *window) skip(shard int) {
-	w.shards[shard] = shardRows{loaded: true, absent: true, bad: slices.Repeat([]bool{true}, w.rows)}
 }
 
 // salvage halves a range that could not be read, so that one bad sector costs only its own block.
@@ -115,7 +112,7 @@ func (w *window) unloaded() []int {
 		if w.shards[shard].loaded {
 			continue
 		}
-		if drive := w.pool.drive(extent.Address); drive != nil && drive.Failure() == nil {
+		if w.pool.healthy(extent.Address) {
 			healthy = append(healthy, shard)
 		} else {
 			failed = append(failed, shard)

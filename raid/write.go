@@ -25,7 +25,7 @@ func (c *coders) get(layout Layout) (reedsolomon.Encoder, error) {
 	// Requests already keep every core busy.
 	coder, err := reedsolomon.New(layout.Data, layout.Parity, reedsolomon.WithMaxGoroutines(1))
 	if err != nil {
-		return nil, fmt.Errorf("Reed-Solomon %v: %w", layout, err)
+		return nil, fmt.Errorf("make a coder for %v: %w", layout, err)
 	}
 	if c.byLayout == nil {
 		c.byLayout = map[Layout]reedsolomon.Encoder{}
@@ -80,9 +80,5 @@ func (p *Pool) encode(layout Layout, shards []*disk.Buffer) error {
 }
 
 func (p *Pool) write(priority disk.Priority, extent Extent, row int, data *disk.Buffer) error {
-	drive := p.drive(extent.Address)
-	if drive == nil {
-		return fmt.Errorf("%s is missing", p.Name(extent.Address))
-	}
-	return drive.Write(priority, extent.Index, row, data)
+	return p.drive(extent.Address).Write(priority, extent.Index, row, data)
 }

@@ -1,0 +1,187 @@
+package blob
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"sgd/internal/codec"
+	"sgd/internal/meta"
+	"sgd/raid"
+)
+
+// PageSize is the number of a blob's bytes that one record lists the runs of.
+const PageSize = 64 << 20
+
+// The tables that this package keeps in a partition.
+const (
+	// pageTable: scope, blob ID, page number (4 bytes).
+	pageTable = 'p'
+	// markerTable: scope, blob ID.
+	markerTable = 'x'
+	// liveTable: segment ID (8 bytes). Its values are counters.
+	liveTable = 'l'
+
+	pageVersion   = 1
+	markerVersion = 1
+	ownerVersion  = 1
+)
+
+// Replica is the runs that hold all of a page's bytes, in order.
+type Replica []raid.Run
+
+// Page is where a stretch of a blob is.
+type Page []Replica
+
+func (p Page) encode() []byte {
+	w := codec.NewWriter(pageVersion)
+	w.Count(len(p))
+	for _, replica := range p {
+		w.Count(len(replica))
+		for _, run := range replica {
+			w.Uint(uint64(run.Segment))
+			w.Count(run.Column)
+			w.Count(run.Offset)
+			w.Count(run.Length)
+		}
+	}
+	return w.Record()
+}
+
+func decodePage(record []byte) (Page, error) {
+	r := codec.NewReader("blob page", pageVersion, record)
+	page := make(Page, r.Count())
+	for i := range page {
+		page[i] = make(Replica, r.Count())
+		for j := range page[i] {
+			page[i][j] = raid.Run{
+				Segment: raid.SegmentID(r.Uint()), Column: int(r.Uint()), Offset: int(r.Uint()), Length: int(r.Uint()),
+			}
+		}
+	}
+	return page, r.Finish()
+}
+
+func (p Page) runs() []raid.Run { return slices.Concat(p...) }
+
+// slice returns the runs that hold length bytes from offset on.
+func (r Replica) slice(offset, length int) Replica {
+	var part Replica
+	for _, run := range r {
+		if length > 0 && offset < run.Length {
+			taken := min(length, run.Length-offset)
+			part, length = append(part, run.Slice(offset, taken)), length-taken
+		}
+		offset = max(offset-run.Length, 0)
+	}
+	return part
+}
+
+func pageCount(size int64) int { return int((size + PageSize - 1) / PageSize) }
+
+// name is a blob in its scope.
+type name struct {
+	Scope
+	id ID
+}
+
+func (n name) key(table byte) []byte {
+	key := make([]byte, 0, 1+len(n.Name)+len(n.id)+4)
+	return append(append(append(key, table), n.Name...), n.id[:]...)
+}
+
+func (n name) pageKey(page int) []byte {
+	return binary.BigEndian.AppendUint32(n.key(pageTable), uint32(page))
+}
+
+// owner is how the blob's records in segments name it.
+func (n name) owner() []byte {
+	w := codec.NewWriter(ownerVersion)
+	w.Uint(uint64(n.Group.ID()))
+	w.Fixed(n.id[:])
+	w.Bytes(n.Name)
+	return w.Record()
+}
+
+func (s *Store) parseOwner(owner []byte) (n name, err error) {
+	r := codec.NewReader("record owner", ownerVersion, owner)
+	group := meta.GroupID(r.Uint())
+	r.Fixed(n.id[:])
+	n.Name = r.Bytes()
+	if err := r.Finish(); err != nil {
+		return name{}, err
+	}
+	n.Group, err = s.Meta.Group(group)
+	return n, err
+}
+
+// findPage returns nil if the page does not exist.
+func (n name) findPage(view *meta.View, page int) (Page, error) {
+	record, found, err := view.Get(n.pageKey(page))
+	if !found {
+		return nil, err
+	}
+	return decodePage(record)
+}
+
+// page is findPage for a blob that the view has a reference to.
+func (n name) page(view *meta.View, number int) (Page, error) {
+	page, err := n.findPage(view, number)
+	if page == nil && err == nil {
+		err = fmt.Errorf("%w: page %d of blob %x is not in the metadata", raid.ErrUnreadable, number, n.id)
+	}
+	return page, err
+}
+
+func liveKey(id raid.SegmentID) []byte {
+	return binary.BigEndian.AppendUint64([]byte{liveTable}, uint64(id))
+}
+
+// footprint is what a run counts for: its bytes and about its header. Without the header, a
+// segment full of tiny objects would look like garbage.
+func (n name) footprint(run raid.Run) int64 {
+	const ownerOverhead = 15
+	return int64(run.Length + len(n.Name) + ownerOverhead + raid.FragmentOverhead)
+}
+
+// replacePage changes a page, either of which may be nil, and the counts of live bytes with it.
+func (s *Store) replacePage(txn *meta.Txn, n name, number int, before, after Page) {
+	deltas := map[raid.SegmentID]int64{}
+	for _, run := range before.runs() {
+		deltas[run.Segment] -= n.footprint(run)
+	}
+	for _, run := range after.runs() {
+		deltas[run.Segment] += n.footprint(run)
+	}
+	for id, delta := range deltas {
+		txn.Add(liveKey(id), delta)
+	}
+	if after == nil {
+		txn.Delete(n.pageKey(number))
+		return
+	}
+	txn.Put(n.pageKey(number), after.encode())
+	// Uploads keep their segments from being reclaimed. This is the second lock on that door.
+	txn.Require(func(meta.Latest) error {
+		for id, delta := range deltas {
+			if _, exists := s.Segments.Segment(id); delta > 0 && !exists {
+				return fmt.Errorf("commit into segment %d: %w", id, raid.ErrNoSegment)
+			}
+		}
+		return nil
+	})
+}
+
+// Pages visits each page of a blob that the view has a reference to.
+func Pages(view *meta.View, scope Scope, ref Ref, visit func(page Page, size int64) error) error {
+	for number := range pageCount(ref.Size) {
+		page, err := name{scope, ref.ID}.page(view, number)
+		if err == nil {
+			err = visit(page, min(PageSize, ref.Size-int64(number)*PageSize))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,210 @@
+package blob
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"time"
+
+	"sgd/internal/meta"
+	"sgd/raid"
+)
+
+const (
+	// inlineSegments is the most segments whose counts Release changes in the caller's change.
+	inlineSegments = 8
+	sweepBatch     = 256
+	// sweepRuns bounds the runs of the pages that one change deletes.
+	sweepRuns  = 1000
+	sweepEvery = time.Minute
+	// sweepDelay lets the change that released a blob commit before the sweeper looks.
+	sweepDelay = 100 * time.Millisecond
+)
+
+func (n name) mark(txn *meta.Txn) { txn.Put(n.key(markerTable), []byte{markerVersion}) }
+
+// Release gives up a blob in the change that drops its Ref. It adds about ten operations at most.
+func (s *Store) Release(txn *meta.Txn, scope Scope, ref Ref) error {
+	if ref.Size == 0 {
+		return nil
+	}
+	n := name{scope, ref.ID}
+	if ref.Size <= PageSize {
+		// A blob whose page is lost must still be possible to delete.
+		page, err := n.findPage(txn.View, 0)
+		if page == nil || err != nil {
+			return err
+		}
+		segments := map[raid.SegmentID]bool{}
+		for _, run := range page.runs() {
+			segments[run.Segment] = true
+		}
+		if len(segments) <= inlineSegments {
+			s.replacePage(txn, n, 0, page, nil)
+			return nil
+		}
+	}
+	n.mark(txn)
+	s.wakeSweeper()
+	return nil
+}
+
+func (s *Store) setStaging(id ID, staging bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if staging {
+		s.staging[id] = true
+	} else {
+		delete(s.staging, id)
+	}
+}
+
+func (s *Store) isStaging(id ID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.staging[id]
+}
+
+func (s *Store) wakeSweeper() {
+	select {
+	case s.released <- struct{}{}:
+	default:
+	}
+}
+
+// RunSweeper sweeps whenever there may be something to do, until ctx ends.
+func (s *Store) RunSweeper(ctx context.Context) {
+	for {
+		if err := s.Sweep(ctx); err != nil && ctx.Err() == nil {
+			s.Log.Warn("released data not swept yet", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(sweepEvery):
+		case <-s.released:
+			time.Sleep(sweepDelay)
+		}
+	}
+}
+
+// Sweep deletes the pages of blobs that were released, or whose upload never finished.
+func (s *Store) Sweep(ctx context.Context) error {
+	for _, group := range s.Meta.Partitions() {
+		for from := []byte{markerTable}; ; {
+			marked, err := listMarked(group, from)
+			if err != nil {
+				return err
+			}
+			for _, n := range marked {
+				if err := s.sweepBlob(ctx, n); err != nil {
+					return err
+				}
+			}
+			if len(marked) < sweepBatch {
+				break
+			}
+			from = append(marked[len(marked)-1].key(markerTable), 0)
+		}
+	}
+	return nil
+}
+
+func listMarked(group *meta.Group, from []byte) (marked []name, err error) {
+	err = group.Read(func(view *meta.View) error {
+		it := view.Scan([]byte{markerTable})
+		for it.Seek(from); it.Valid() && len(marked) < sweepBatch; it.Next() {
+			key := it.Key()
+			idAt := len(key) - len(ID{})
+			marked = append(marked, name{Scope{group, bytes.Clone(key[1:idAt])}, ID(key[idAt:])})
+		}
+		return nil
+	})
+	return marked, err
+}
+
+func (s *Store) sweepBlob(ctx context.Context, n name) error {
+	for more := true; more; {
+		err := n.Group.Update(ctx, n.Name, func(txn *meta.Txn) error {
+			// An upload commits under this latch, so one that has ended shows in the view.
+			more = false
+			_, marked, err := txn.Get(n.key(markerTable))
+			if !marked || s.isStaging(n.id) {
+				return err
+			}
+			more, err = s.deletePages(txn, n)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) deletePages(txn *meta.Txn, n name) (more bool, err error) {
+	txn.AllowWhenFull()
+	// A page's key is as long as its object's, so even pages of one run must be few enough.
+	const pageCost = 8
+	runs := 0
+	for it := txn.Scan(n.key(pageTable)); it.Valid(); it.Next() {
+		if runs >= sweepRuns {
+			return true, nil
+		}
+		record, err := it.Value()
+		if err != nil {
+			return false, err
+		}
+		page, err := decodePage(record)
+		if err != nil {
+			return false, err
+		}
+		key := it.Key()
+		s.replacePage(txn, n, int(binary.BigEndian.Uint32(key[len(key)-4:])), page, nil)
+		runs += pageCost + len(page.runs())
+	}
+	txn.Delete(n.key(markerTable))
+	return false, nil
+}
+
+// LiveBytes returns, for each segment that has any, the bytes that committed pages refer to.
+func (s *Store) LiveBytes() (map[raid.SegmentID]int64, error) {
+	live := map[raid.SegmentID]int64{}
+	for _, group := range s.Meta.Partitions() {
+		err := group.Read(func(view *meta.View) error {
+			for it := view.Scan([]byte{liveTable}); it.Valid(); it.Next() {
+				value, err := it.Value()
+				if err != nil {
+					return err
+				}
+				count, err := meta.DecodeCounter(value)
+				if err != nil {
+					return err
+				}
+				live[raid.SegmentID(binary.BigEndian.Uint64(it.Key()[1:]))] += count
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return live, nil
+}
+
+// Reclaim deletes a segment that holds nothing live. It returns raid.ErrBusy if it still does.
+func (s *Store) Reclaim(id raid.SegmentID) error {
+	return s.Segments.Reclaim(id, func() (bool, error) {
+		for _, group := range s.Meta.Partitions() {
+			var live int64
+			err := group.Read(func(view *meta.View) (err error) {
+				live, err = view.Counter(liveKey(id))
+				return err
+			})
+			if err != nil || live != 0 {
+				return false, err
+			}
+		}
+		return true, nil
+	})
+}

@@ -1,0 +1,321 @@
+// Package superblock keeps the one record that a node finds without knowing anything else: its
+// list of drives, and where its journal is.
+//
+// Every drive has the record in two slots, written in turn, so a torn write spoils only the new
+// one. Reading and writing both need a quorum, so a drive that returns with old contents can
+// never win. A quorum is a majority of the drives; a node too small to keep a majority after
+// losing two may do with fewer if a witness file in the state directory vouches for them.
+//
+// A write that reached only a few drives before a crash must not outrank what later starts
+// write. Each start therefore first records on a quorum that it takes a new epoch, and only
+// then writes versions of that epoch.
+package superblock
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"sgd/disk"
+)
+
+// Tolerance is the number of drives that a node may lose.
+const Tolerance = 2
+
+// State is what the administrator has decided about a drive. The numbers are stored.
+type State uint8
+
+// The states of a drive.
+const (
+	Active State = iota
+	// Draining is a drive whose data is being moved off.
+	Draining
+	// Failed is a drive that is given up, even if it answers.
+	Failed
+)
+
+// Member is one of the node's drives, present or not.
+type Member struct {
+	ID disk.DriveID
+	// Name is the path that the drive was last seen at.
+	Name    string
+	Grade   disk.Grade
+	Extents int
+	State   State
+}
+
+// MemberOf describes a present drive.
+func MemberOf(drive *disk.Drive) Member {
+	label := drive.Label()
+	return Member{ID: label.Drive, Name: drive.Name(), Grade: label.Grade, Extents: label.Extents}
+}
+
+// QuorumError reports that too few drives are left to be sure of the node's latest state.
+type QuorumError struct {
+	Total   int
+	Missing []string
+}
+
+func (e *QuorumError) Error() string {
+	return fmt.Sprintf("%d of the node's %d drives are missing or failed, which is too many: %s",
+		len(e.Missing), e.Total, strings.Join(e.Missing, ", "))
+}
+
+// ErrOutOfDate reports drives that all hold older contents than the node has had.
+var ErrOutOfDate = errors.New("the drives hold older contents than this node last wrote")
+
+type version struct {
+	Epoch   uint64 `json:"epoch"`
+	Counter uint64 `json:"counter"`
+}
+
+func (v version) compare(other version) int {
+	return cmp.Or(cmp.Compare(v.Epoch, other.Epoch), cmp.Compare(v.Counter, other.Counter))
+}
+
+// content is what the slots hold.
+type content struct {
+	// promised is the newest epoch that any start has taken.
+	promised uint64
+	version  version
+	members  []Member
+	payload  []byte
+}
+
+// Store is the superblock of one node.
+type Store struct {
+	node        disk.NodeID
+	witnessPath string
+	buffers     *disk.Buffers
+
+	// writing is held through a write; mu only guards current, so that looking never waits for IO.
+	writing sync.Mutex
+	copies  map[disk.DriveID]*driveCopy
+	mu      sync.Mutex
+	current content
+	behind  []disk.DriveID
+}
+
+// Create writes the first superblock to freshly formatted drives.
+func Create(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers, payload []byte) error {
+	s := newStore(drives, witnessPath, buffers)
+	first := content{promised: 1, version: version{1, 1}, payload: payload}
+	for _, drive := range drives {
+		first.members = append(first.members, MemberOf(drive))
+	}
+	if err := s.write(first); err != nil {
+		return err
+	}
+	for _, drive := range drives {
+		if err := drive.Failure(); err != nil {
+			return fmt.Errorf("%s: %w", drive.Name(), err)
+		}
+	}
+	return nil
+}
+
+func newStore(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers) *Store {
+	s := &Store{
+		node: drives[0].Label().Node, witnessPath: witnessPath, buffers: buffers,
+		copies: map[disk.DriveID]*driveCopy{},
+	}
+	for _, drive := range drives {
+		s.copies[drive.Label().Drive] = &driveCopy{drive: drive}
+	}
+	return s
+}
+
+// Open finds the latest superblock on the drives of one node. It writes nothing.
+func Open(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers) (*Store, error) {
+	s := newStore(drives, witnessPath, buffers)
+	if err := s.eachCopy(func(c *driveCopy) error { return c.read() }); err != nil {
+		return nil, err
+	}
+	var promised uint64
+	for _, c := range s.copies {
+		promised = max(promised, c.found.promised)
+		if c.found.version.compare(s.current.version) > 0 {
+			s.current = c.found
+		}
+	}
+	if len(s.current.members) == 0 {
+		return nil, errors.New("no drive holds a superblock: formatting did not finish")
+	}
+	witness, err := readWitness(witnessPath, s.node)
+	if err != nil {
+		return nil, err
+	}
+	s.current.promised = max(promised, witness.Promised)
+
+	voted := func(c *driveCopy) bool { return c.found.promised != 0 }
+	if err := s.checkQuorum(s.current.members, voted, witness.Promised != 0); err != nil {
+		return nil, err
+	}
+	if witness.Version.compare(s.current.version) > 0 {
+		return nil, fmt.Errorf("%w; missing: %s", ErrOutOfDate,
+			cmp.Or(strings.Join(s.missing(s.current.members, voted), ", "), "none"))
+	}
+	for _, member := range s.current.members {
+		if c := s.copies[member.ID]; c != nil && c.found.version != s.current.version {
+			s.behind = append(s.behind, member.ID)
+		}
+	}
+	return s, nil
+}
+
+func (s *Store) eachCopy(do func(*driveCopy) error) error {
+	var group sync.WaitGroup
+	failures := make(chan error, len(s.copies))
+	for _, c := range s.copies {
+		group.Go(func() { failures <- do(c) })
+	}
+	group.Wait()
+	var failure error
+	for range s.copies {
+		failure = cmp.Or(failure, <-failures)
+	}
+	return failure
+}
+
+func (s *Store) missing(members []Member, counts func(*driveCopy) bool) (names []string) {
+	for _, member := range members {
+		if c := s.copies[member.ID]; c == nil || !counts(c) {
+			names = append(names, member.Name)
+		}
+	}
+	return names
+}
+
+func (s *Store) checkQuorum(members []Member, counts func(*driveCopy) bool, witnessed bool) error {
+	missing := s.missing(members, counts)
+	present := len(members) - len(missing)
+	if present > len(missing) || witnessed && present > 0 && len(missing) <= Tolerance {
+		return nil
+	}
+	return &QuorumError{len(members), missing}
+}
+
+// write stores next on every healthy member. The caller holds s.writing.
+func (s *Store) write(next content) error {
+	isMember := func(c *driveCopy) bool {
+		return slices.ContainsFunc(next.members, func(m Member) bool { return m.ID == c.drive.Label().Drive })
+	}
+	if err := s.eachCopy(func(c *driveCopy) error {
+		if !isMember(c) {
+			return nil
+		}
+		return c.write(next, s.buffers)
+	}); err != nil {
+		return err
+	}
+	written := func(c *driveCopy) bool { return c.found.promised == next.promised && c.found.version == next.version }
+	if err := s.checkQuorum(next.members, written, true); err != nil {
+		return err
+	}
+	if err := writeWitness(s.witnessPath, witness{s.node, next.promised, next.version}); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.current = next
+	return nil
+}
+
+// Claim takes a new epoch. It comes before any other change.
+func (s *Store) Claim() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	next := s.current
+	next.promised++
+	return s.write(next)
+}
+
+func (s *Store) change(edit func(*content)) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	// A failed write may have reached some drives, so its version is used up either way.
+	s.mu.Lock()
+	s.current.version = version{s.current.promised, s.current.version.Counter + 1}
+	next := s.current
+	s.mu.Unlock()
+	next.members = slices.Clone(next.members)
+	edit(&next)
+	return s.write(next)
+}
+
+// SetPayload replaces the journal's part of the record.
+func (s *Store) SetPayload(payload []byte) error {
+	return s.change(func(next *content) { next.payload = payload })
+}
+
+// Attach adds a drive to the node, or takes back one that was missing.
+func (s *Store) Attach(drive *disk.Drive) error {
+	c := &driveCopy{drive: drive}
+	if err := c.read(); err != nil {
+		return err
+	}
+	return s.change(func(next *content) {
+		member := MemberOf(drive)
+		s.copies[member.ID] = c
+		if i := indexOf(next.members, member.ID); i >= 0 {
+			next.members[i].Name = member.Name
+		} else {
+			next.members = append(next.members, member)
+		}
+	})
+}
+
+// RefreshNames records the paths that the present drives have now.
+func (s *Store) RefreshNames() error {
+	return s.change(func(next *content) {
+		for i, member := range next.members {
+			if c := s.copies[member.ID]; c != nil {
+				next.members[i].Name = c.drive.Name()
+			}
+		}
+	})
+}
+
+// SetState records the administrator's decision about a drive.
+func (s *Store) SetState(id disk.DriveID, state State) error {
+	return s.change(func(next *content) {
+		if i := indexOf(next.members, id); i >= 0 {
+			next.members[i].State = state
+		}
+	})
+}
+
+// Remove takes a drive off the node's list.
+func (s *Store) Remove(id disk.DriveID) error {
+	return s.change(func(next *content) {
+		next.members = slices.DeleteFunc(next.members, func(m Member) bool { return m.ID == id })
+	})
+}
+
+func indexOf(members []Member, id disk.DriveID) int {
+	return slices.IndexFunc(members, func(m Member) bool { return m.ID == id })
+}
+
+// Node is the node that the drives belong to.
+func (s *Store) Node() disk.NodeID { return s.node }
+
+// Members lists the node's drives. The caller does not change the list.
+func (s *Store) Members() []Member {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.current.members
+}
+
+// Payload is the journal's part of the record.
+func (s *Store) Payload() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.current.payload
+}
+
+// Behind lists the drives that did not have the latest version at Open. They were away, or have
+// returned with old contents.
+func (s *Store) Behind() []disk.DriveID { return s.behind }

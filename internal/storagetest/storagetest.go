@@ -1,0 +1,175 @@
+// Package storagetest runs the real storage stack on simulated drives.
+package storagetest
+
+import (
+	"bytes"
+	"context"
+	crand "crypto/rand"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"sgd/disk"
+	"sgd/disk/simdisk"
+	"sgd/ilm"
+	"sgd/internal/storage"
+)
+
+// Shape is the node to make. Zero fields take the demo's numbers of drives, and roomy sizes.
+type Shape struct {
+	// Flash and HDD count drives. Set at least one of them to have none of the other.
+	Flash, HDD            int
+	DriveSize, ExtentSize int64
+	Seed                  uint64
+}
+
+// Stack is a running node. Its fields are replaced when it restarts.
+type Stack struct {
+	*storage.Storage
+	Planner ilm.Planner
+	Config  storage.Config
+	Power   *simdisk.Power
+	// Disks are what the next start finds: flash0, flash1, ..., hdd0, ...
+	Disks  []*simdisk.Disk
+	Random *rand.Rand
+
+	t testing.TB
+}
+
+// New starts a node shaped like the demo, which stops when the test ends.
+func New(t testing.TB) *Stack { return NewShaped(t, Shape{}) }
+
+// NewShaped starts a node of the given shape.
+func NewShaped(t testing.TB, shape Shape) *Stack {
+	t.Helper()
+	if shape.Flash+shape.HDD == 0 {
+		shape.Flash, shape.HDD = 3, 6
+	}
+	if shape.DriveSize == 0 {
+		shape.DriveSize = 1 << 30
+	}
+	dir := t.TempDir()
+	s := &Stack{t: t, Power: &simdisk.Power{}, Random: rand.New(rand.NewPCG(shape.Seed, 0)), Config: storage.Config{
+		MetaDir: filepath.Join(dir, "meta"), WitnessPath: filepath.Join(dir, "superblock"), Site: "default",
+		TransferMemory: 32 << 20, DriveTimeout: time.Minute, ElectionTimeout: 5 * time.Millisecond,
+		Random: crand.Reader, Log: slog.New(slog.DiscardHandler),
+	}}
+	var drives []storage.NewDrive
+	for i := range shape.Flash + shape.HDD {
+		grade, number := disk.Flash, i
+		if i >= shape.Flash {
+			grade, number = disk.HDD, i-shape.Flash
+		}
+		s.Disks = append(s.Disks, s.Power.NewDisk(fmt.Sprintf("%v%d", grade, number), shape.DriveSize))
+		device, err := s.Disks[i].Open()
+		require.NoError(t, err)
+		drives = append(drives, storage.NewDrive{Device: device, Grade: grade})
+	}
+	_, err := storage.Format(drives, storage.FormatOptions{
+		WitnessPath: s.Config.WitnessPath, Wipe: true, ExtentSize: shape.ExtentSize,
+		Random: crand.Reader, Log: s.Config.Log,
+	})
+	require.NoError(t, err)
+	s.Power.Cycle(s.Random)
+	t.Cleanup(s.Crash)
+	require.NoError(t, s.Start())
+	return s
+}
+
+// Start opens the node on Disks, in a random order.
+func (s *Stack) Start() error {
+	var devices []disk.Device
+	for _, i := range s.Random.Perm(len(s.Disks)) {
+		device, err := s.Disks[i].Open()
+		require.NoError(s.t, err)
+		devices = append(devices, device)
+	}
+	opened, err := storage.Open(context.Background(), devices, s.Config)
+	if err == nil {
+		s.Storage, s.Planner = opened, defaultPlanner{opened}
+	}
+	return err
+}
+
+type defaultPlanner struct{ storage *storage.Storage }
+
+func (p defaultPlanner) Ingest(object ilm.Object, _ bool) (ilm.Plan, error) {
+	return ilm.Drives(p.storage.Pool.Drives()).DefaultPlan(object.Size), nil
+}
+
+// Stop shuts the node down in good order.
+func (s *Stack) Stop() {
+	require.NoError(s.t, s.Close())
+	s.Storage = nil
+}
+
+// Crash cuts the power. Badger keeps what it had, as it does when only the process dies.
+func (s *Stack) Crash() {
+	s.Power.Cut()
+	if s.Storage != nil {
+		_ = s.Close() // It cannot write to the drives, and says so.
+		s.Storage = nil
+	}
+	s.Power.Cycle(s.Random)
+}
+
+// Restart cuts the power and starts again.
+func (s *Stack) Restart() {
+	s.t.Helper()
+	s.Crash()
+	require.NoError(s.t, s.Start())
+}
+
+// Disk finds a disk by its name.
+func (s *Stack) Disk(name string) *simdisk.Disk {
+	i := slices.IndexFunc(s.Disks, func(d *simdisk.Disk) bool { return d.Name() == name })
+	require.GreaterOrEqual(s.t, i, 0, "no disk %s", name)
+	return s.Disks[i]
+}
+
+// Pull keeps disks from the next start, and returns them.
+func (s *Stack) Pull(names ...string) (pulled []*simdisk.Disk) {
+	for _, name := range names {
+		pulled = append(pulled, s.Disk(name))
+	}
+	s.Disks = slices.DeleteFunc(s.Disks, func(d *simdisk.Disk) bool { return slices.Contains(pulled, d) })
+	return pulled
+}
+
+// LiveBytes sweeps, and returns what committed blobs still hold.
+func (s *Stack) LiveBytes() (total int64) {
+	s.t.Helper()
+	require.NoError(s.t, s.Blobs.Sweep(context.Background()))
+	live, err := s.Blobs.LiveBytes()
+	require.NoError(s.t, err)
+	for _, bytes := range live {
+		total += bytes
+	}
+	return total
+}
+
+// Contains searches every drive and the state directory.
+func (s *Stack) Contains(needle []byte) bool {
+	found := slices.ContainsFunc(s.Disks, func(d *simdisk.Disk) bool { return d.Contains(needle) })
+	err := filepath.WalkDir(filepath.Dir(s.Config.MetaDir), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		content, err := os.ReadFile(path)
+		found = found || bytes.Contains(content, needle)
+		if os.IsNotExist(err) {
+			return nil
+		}
+		return err
+	})
+	require.NoError(s.t, err)
+	return found
+}
