@@ -3,16 +3,14 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
+	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/statedir"
 )
@@ -62,15 +60,10 @@ func dialStateDir(dir statedir.Dir) (*admin.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	authority, err := os.ReadFile(dir.CACertificate())
+	tlsConfig, err := certs.ClientConfig(dir.CACertificate())
 	if err != nil {
-		return nil, fmt.Errorf("read the grid's CA certificate: %w", err)
+		return nil, err
 	}
-	roots := x509.NewCertPool()
-	if !roots.AppendCertsFromPEM(authority) {
-		return nil, fmt.Errorf("%s holds no certificate", dir.CACertificate())
-	}
-	tlsConfig := &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
 	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
 
