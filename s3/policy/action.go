@@ -12,8 +12,8 @@ const (
 	ListBucketVersions
 	ListBucketMultipartUploads
 	GetBucketLocation
-	GetBucketAcl
-	PutBucketAcl
+	GetBucketACL
+	PutBucketACL
 	GetBucketCompliance
 	PutBucketCompliance
 	GetBucketConsistency
@@ -61,10 +61,10 @@ const (
 	RestoreObject
 	AbortMultipartUpload
 	ListMultipartUploadParts
-	GetObjectAcl
-	GetObjectVersionAcl
-	PutObjectAcl
-	PutObjectVersionAcl
+	GetObjectACL
+	GetObjectVersionACL
+	PutObjectACL
+	PutObjectVersionACL
 	GetObjectAttributes
 	GetObjectVersionAttributes
 	GetObjectLegalHold
@@ -91,8 +91,8 @@ var actionNames = [actionCount]string{
 	ListBucketVersions:               "ListBucketVersions",
 	ListBucketMultipartUploads:       "ListBucketMultipartUploads",
 	GetBucketLocation:                "GetBucketLocation",
-	GetBucketAcl:                     "GetBucketAcl",
-	PutBucketAcl:                     "PutBucketAcl",
+	GetBucketACL:                     "GetBucketAcl",
+	PutBucketACL:                     "PutBucketAcl",
 	GetBucketCompliance:              "GetBucketCompliance",
 	PutBucketCompliance:              "PutBucketCompliance",
 	GetBucketConsistency:             "GetBucketConsistency",
@@ -136,10 +136,10 @@ var actionNames = [actionCount]string{
 	RestoreObject:                    "RestoreObject",
 	AbortMultipartUpload:             "AbortMultipartUpload",
 	ListMultipartUploadParts:         "ListMultipartUploadParts",
-	GetObjectAcl:                     "GetObjectAcl",
-	GetObjectVersionAcl:              "GetObjectVersionAcl",
-	PutObjectAcl:                     "PutObjectAcl",
-	PutObjectVersionAcl:              "PutObjectVersionAcl",
+	GetObjectACL:                     "GetObjectAcl",
+	GetObjectVersionACL:              "GetObjectVersionAcl",
+	PutObjectACL:                     "PutObjectAcl",
+	PutObjectVersionACL:              "PutObjectVersionAcl",
 	GetObjectAttributes:              "GetObjectAttributes",
 	GetObjectVersionAttributes:       "GetObjectVersionAttributes",
 	GetObjectLegalHold:               "GetObjectLegalHold",
