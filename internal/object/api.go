@@ -4,6 +4,8 @@ package object
 import (
 	"context"
 	"io"
+
+	"sgd/internal/tenant"
 )
 
 // Store is the object layer. This file declares its methods until their implementation replaces it.
@@ -13,7 +15,7 @@ type Store struct{}
 func (s *Store) Bucket(name string) (*Bucket, error) { return nil, ErrNotImplemented }
 
 // Buckets returns a tenant's buckets by name.
-func (s *Store) Buckets(owner string) ([]*Bucket, error) { return nil, ErrNotImplemented }
+func (s *Store) Buckets(owner tenant.AccountID) ([]*Bucket, error) { return nil, ErrNotImplemented }
 
 // CreateBucket makes a bucket. A taken name is ErrBucketAlreadyOwnedByYou or ErrBucketAlreadyExists.
 func (s *Store) CreateBucket(ctx context.Context, req CreateBucketRequest) (*Bucket, error) {
@@ -35,7 +37,7 @@ func (s *Store) SetDefaultRetention(ctx context.Context, b *Bucket, r *DefaultRe
 }
 
 // Usage reports what a tenant holds, from counters.
-func (s *Store) Usage(owner string) (TenantUsage, error) {
+func (s *Store) Usage(owner tenant.AccountID) (TenantUsage, error) {
 	return TenantUsage{}, ErrNotImplemented
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/google/uuid"
 
 	"sgd/internal/lifecycle"
+	"sgd/internal/tenant"
 )
 
 // DefaultRegion is the region of a bucket that was created without a location.
@@ -14,12 +15,12 @@ const DefaultRegion = "us-east-1"
 // Bucket is a bucket as it was when it was looked up. It is shared and must not be changed. Look-ups return the
 // same pointer for as long as the bucket is unchanged and cached.
 type Bucket struct {
-	ID        uuid.UUID `json:"id"` // never reused
-	Name      string    `json:"name"`
-	Owner     string    `json:"owner"` // an account ID
-	Region    string    `json:"region"`
-	Created   time.Time `json:"created"`
-	Partition uint32    `json:"partition"` // the metadata group that holds its objects
+	ID        uuid.UUID        `json:"id"` // never reused
+	Name      string           `json:"name"`
+	Owner     tenant.AccountID `json:"owner"`
+	Region    string           `json:"region"`
+	Created   time.Time        `json:"created"`
+	Partition uint32           `json:"partition"` // the metadata group that holds its objects
 	// ObjectLock is chosen at creation and never changes.
 	ObjectLock bool `json:"objectLock,omitempty"`
 	Settings
@@ -114,7 +115,7 @@ type PublicAccessBlock struct {
 // CreateBucketRequest describes a new bucket.
 type CreateBucketRequest struct {
 	Name          string
-	Owner         string
+	Owner         tenant.AccountID
 	Region        string // empty for DefaultRegion
 	ObjectLock    bool
 	Compliance    *Compliance
