@@ -32,7 +32,8 @@ type node struct {
 func newNode(t *testing.T) *node { return &node{t: t, dir: statedir.Dir(t.TempDir()), now: time.Now()} }
 
 func (n *node) env() Env {
-	return Env{Now: func() time.Time { return n.now }, Random: rand.Reader, Log: slog.New(slog.NewTextHandler(&n.log, nil))}
+	log := slog.New(slog.NewTextHandler(&n.log, nil))
+	return Env{Now: func() time.Time { return n.now }, Random: rand.Reader, Log: log}
 }
 
 func (n *node) start() *Source {

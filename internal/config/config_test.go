@@ -100,7 +100,7 @@ func TestRenderLoadsBack(t *testing.T) {
 		config.Drives = []Drive{{Path: "/" + name}, {Path: "/b/" + name, Grade: GradeFlash}}
 		config.StateDir = "/s/" + name
 		if name != "plain" {
-			config.Node = Node{Name: "null", Site: "#1: ~"}
+			config.Node = Node{Name: "null", Site: "#1: ~ 👩\u200d💻"}
 			config.S3 = S3{HTTPS: "[::1]:0", HTTP: ":80", CertificateFile: "/c" + name, KeyFile: "/k" + name, MaxConnections: 1}
 			config.Memory = Memory{ReadCache: 0, TransferBuffers: 1<<30 + 1}
 			config.DriveTimeout, config.LogLevel = 1500*time.Millisecond, LogWarn
@@ -127,7 +127,8 @@ func TestFindDrives(t *testing.T) {
 
 	found, missing, err := config.FindDrives()
 	require.NoError(t, err)
-	require.Equal(t, []Drive{{Path: dir + "/hdd0"}, {Path: dir + "/hdd1", Grade: GradeFlash}, {Path: dir + "/x[0]"}}, found)
+	want := []Drive{{Path: dir + "/hdd0"}, {Path: dir + "/hdd1", Grade: GradeFlash}, {Path: dir + "/x[0]"}}
+	require.Equal(t, want, found)
 	require.Equal(t, []string{dir + "/gone", dir + "/nvme*"}, missing)
 
 	config.Drives[0].Grade = GradeHDD

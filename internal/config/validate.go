@@ -155,7 +155,9 @@ func (e endpoint) overlaps(other endpoint) bool {
 }
 
 func checkName(name string) error {
-	hidden := func(r rune) bool { return !unicode.IsGraphic(r) || r == utf8.RuneError }
+	hidden := func(r rune) bool {
+		return r == utf8.RuneError || (!unicode.IsGraphic(r) && !unicode.Is(unicode.Join_Control, r))
+	}
 	if name == "" || len(name) > maxNameLength || name != strings.TrimSpace(name) || strings.ContainsFunc(name, hidden) {
 		return fmt.Errorf("%.80q is not a name; allowed: 1 to %d bytes of printable text, with no space at either end",
 			name, maxNameLength)

@@ -16,6 +16,9 @@ import (
 // not octal, in a number.
 func setScalar(node *yaml.Node, target reflect.Value) error {
 	text := node.Value
+	if node.Style == 0 {
+		text = strings.TrimSpace(text) // YAML keeps the no-break spaces that come with text pasted from a page
+	}
 	if node.ShortTag() == binaryTag {
 		if err := node.Decode(&text); err != nil {
 			return fmt.Errorf("found %s after %s; allowed: base64", quote(node.Value), binaryTag)

@@ -3,7 +3,9 @@ package yamlfile
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"sort"
 	"strings"
@@ -64,8 +66,26 @@ func syntaxError(name string, text []byte, problem string) error {
 		_, err := parseDocuments(text[:ends[lines]])
 		return err != nil && problemOf(err) == problem
 	})
-	line := string(text[ends[max(number-1, 0)]:ends[number]])
-	return &Error{File: name, Line: number, Message: explain(problem, line)}
+	line := func(number int) string { return string(text[ends[max(number-1, 0)]:ends[number]]) }
+
+	// "key:value" is a legal value on its own, so the parser stumbles only at the next line.
+	previous := max(number-1, 0)
+	for previous > 0 && isBlank(line(previous)) {
+		previous--
+	}
+	gluedValue := regexp.MustCompile(`^[ -]*\w+(:[^\s/]|：)`)
+	for _, suspect := range []int{previous, number} {
+		if gluedValue.MatchString(line(suspect)) {
+			return &Error{File: name, Line: suspect, Message: fmt.Sprintf(
+				`no plain colon and space after the key in %s; allowed: "key: value"`, quote(strings.TrimSpace(line(suspect))))}
+		}
+	}
+	return &Error{File: name, Line: number, Message: explain(problem, line(number))}
+}
+
+func isBlank(line string) bool {
+	beforeComment, _, _ := strings.Cut(line, "#")
+	return strings.TrimSpace(beforeComment) == ""
 }
 
 func explain(problem, line string) string {
@@ -78,6 +98,8 @@ func explain(problem, line string) string {
 		return "a tab is used to indent; allowed: spaces"
 	case strings.Trim(indentation, " \n") != "":
 		return "a special space, such as a no-break space, is used to indent; allowed: plain spaces"
+	case strings.HasPrefix(line, "```"):
+		return "a Markdown code fence; allowed: only the YAML between the fences"
 	case mentions("escape", "hexdecimal"):
 		return problem + "; allowed: a backslash as it is inside 'single quotes', or doubled inside double quotes"
 	case mentions("end of stream"):
