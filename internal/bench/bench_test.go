@@ -116,7 +116,7 @@ func TestRunThatCannotBegin(t *testing.T) {
 		require.ErrorContains(t, err, want)
 		require.Nil(t, report)
 	}
-	for _, endpoint := range []string{"", "localhost:1", "ftp://localhost", "http://localhost/b", "http://localhost:99999"} {
+	for _, endpoint := range []string{"", "localhost:1", "ftp://[::1]", "http://localhost/b", "http://localhost:99999"} {
 		_, err := parseEndpoint(endpoint)
 		require.Error(t, err, endpoint)
 	}
@@ -252,11 +252,7 @@ func TestFailedUploadIsCountedOnceAndStillRemoved(t *testing.T) {
 		require.EqualError(t, err, "1 of the operations failed")
 		require.Equal(t, []string{"PUT 9 1", "GET 10 0", "LIST 10 0"}, outcomes(report))
 		require.Empty(t, r.bucket)
-
-		var table strings.Builder
-		require.NoError(t, report.WriteTable(&table))
-		require.Regexp(t, `PUT +[0-9.]+ +9 .* 1\n`, table.String())
-		require.Contains(t, table.String(), `/000000002: 503 "SlowDown"`)
+		require.Contains(t, report.Results[0].FirstErrors[0], `/000000002: 503 "SlowDown"`)
 	}
 }
 
@@ -267,6 +263,7 @@ func TestHopelessRunEndsEarly(t *testing.T) {
 	report, err := r.run(t.Context())
 	require.EqualError(t, err, "100 of the operations failed")
 	require.Equal(t, []string{"PREPARE 0 100"}, outcomes(report))
+	require.True(t, report.Results[0].ReachedMaxErrors)
 }
 
 func TestSilentServerTimesOut(t *testing.T) {

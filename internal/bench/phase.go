@@ -158,6 +158,7 @@ func (p *phase) result(elapsed time.Duration) Result {
 		P99Milliseconds:     milliseconds(0.99),
 		Errors:              p.errors.Load(),
 		FirstErrors:         p.firstErrors,
+		ReachedMaxErrors:    p.errors.Load() >= maxErrors,
 		ReachedMaxWritten:   p.name == Put && p.begun.Load() == p.objectLimit() && p.options.Count != p.most,
 	}
 }
