@@ -11,6 +11,8 @@ import (
 	"slices"
 	"time"
 	"unicode/utf8"
+
+	"sgd/ilm"
 )
 
 // Limits of a configuration.
@@ -31,7 +33,7 @@ var (
 )
 
 // Tag is an object tag.
-type Tag struct{ Name, Value string }
+type Tag = ilm.Pair
 
 // Configuration is a bucket's rules. A nil Configuration has none.
 type Configuration struct {

@@ -1,0 +1,246 @@
+package object
+
+import (
+	"context"
+
+	"sgd/internal/meta"
+)
+
+// keyChange is one transaction on one key. Like its Txn it does not see its own writes, so it makes one step:
+// it installs, removes or rewrites a version, with at most the upload that goes with it.
+type keyChange struct {
+	keyView // with the bucket as it is now
+	store   *Store
+	txn     *meta.Txn
+
+	objects, markers, bytes int64 // what the bucket gains
+	uploadBytes             int64 // what open uploads gain
+	madeGarbage             bool
+}
+
+// change runs decide under the key's latch and commits what it did, with the counters and their guards.
+func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) error) error {
+	c := &keyChange{store: s}
+	err := ref.group.Update(ctx, ref.name, func(txn *meta.Txn) error {
+		var err error
+		if ref.bucket, err = s.refresh(ref.bucket); err != nil {
+			return err
+		}
+		*c = keyChange{keyView: keyView{keyRef: ref, view: txn.View}, store: s, txn: txn}
+		requireLive(txn, ref.bucket)
+		if err := decide(c); err != nil {
+			return err
+		}
+		return c.count()
+	})
+	if err == nil && c.madeGarbage {
+		s.wakeSweeper()
+	}
+	return err
+}
+
+func (c *keyChange) count() error {
+	c.add(counterObjects, c.objects)
+	c.add(counterMarkers, c.markers)
+	c.add(counterBytes, c.bytes)
+	return c.store.charge(c.txn, c.keyRef, c.bytes+c.uploadBytes)
+}
+
+func (c *keyChange) add(counter byte, delta int64) {
+	if delta != 0 {
+		c.txn.Add(counterKey(c.bucket.ID, counter), delta)
+	}
+}
+
+func (c *keyChange) tally(v *version, sign int64) {
+	if v.DeleteMarker {
+		c.markers += sign
+	} else {
+		c.objects += sign
+		c.bytes += sign * v.Size
+	}
+}
+
+// keyHead is what a new version of a key has to reckon with.
+type keyHead struct {
+	history  history
+	current  *version // an object, a delete marker or nil
+	replaced *version // the null version, if the new one will be null too
+}
+
+// historyIfVersioned saves a look-up. It is exact if the bucket was read after the view was taken, as in a change.
+func (k keyView) historyIfVersioned() (history, error) {
+	if k.bucket.Versioning == Unversioned {
+		return history{}, nil
+	}
+	return k.history()
+}
+
+func (k keyView) head() (head keyHead, err error) {
+	if head.history, err = k.historyIfVersioned(); err != nil {
+		return head, err
+	}
+	if head.history.marker != 0 {
+		head.current, err = k.stamped(head.history.marker)
+	} else {
+		head.current, err = k.object()
+	}
+	if err != nil || k.bucket.Versioning == VersioningEnabled {
+		return head, err
+	}
+	if head.current != nil && head.current.null {
+		head.replaced = head.current
+		return head, nil
+	}
+	head.replaced, err = k.stamped(head.history.null)
+	return head, err
+}
+
+// write makes the object v the key's current version, if the conditions hold.
+func (c *keyChange) write(v *version, conditions WriteConditions) error {
+	head, err := c.head()
+	if err != nil {
+		return err
+	}
+	if err := conditions.check(head); err != nil {
+		return err
+	}
+	return c.install(head, v)
+}
+
+// install makes v, an object or a delete marker, the key's current version, and gives it its ID and its times.
+func (c *keyChange) install(head keyHead, v *version) (err error) {
+	var newest uint64
+	if head.current != nil {
+		newest = head.current.id.stamp()
+	}
+	if v.id, err = c.store.newIdent(c.store.stampAfter(newest)); err != nil {
+		return err
+	}
+	v.Key, v.null = c.key, c.bucket.Versioning != VersioningEnabled
+	c.store.stampTimes(c.bucket, v)
+	v.derive()
+
+	after := head.history
+	if head.replaced != nil {
+		if err := c.discard(head.replaced, false); err != nil {
+			return err
+		}
+		after.null = 0
+	}
+	if old := head.current; old != nil && old != head.replaced {
+		old.noncurrent, old.noncurrentSince = true, v.Modified
+		c.put(old)
+		if old.null {
+			after.null = old.id.stamp()
+		}
+	}
+	c.tally(v, +1)
+	c.makeCurrent(head, after, v)
+	return nil
+}
+
+// remove takes away one version or delete marker for good. If it was current, its predecessor takes its place.
+func (c *keyChange) remove(v *version, bypassGovernance bool) error {
+	before, err := c.historyIfVersioned()
+	if err != nil {
+		return err
+	}
+	if err := c.discard(v, bypassGovernance); err != nil {
+		return err
+	}
+	after := before
+	if v.null {
+		after.null = 0
+	}
+	if v.noncurrent {
+		c.putHistory(before, after)
+		return nil
+	}
+	next, err := c.predecessor(v)
+	if err != nil {
+		return err
+	}
+	if next != nil {
+		next.noncurrent = false
+		if !next.DeleteMarker {
+			c.txn.Delete(c.name.versionKey(next.id.stamp()))
+		}
+	}
+	c.makeCurrent(keyHead{history: before, current: v}, after, next)
+	return nil
+}
+
+// makeCurrent stores v, which may be nil, in place of the head's current version, and the history that results.
+func (c *keyChange) makeCurrent(head keyHead, after history, v *version) {
+	after.marker = 0
+	if v != nil {
+		c.put(v)
+		if v.DeleteMarker {
+			after.marker = v.id.stamp()
+		}
+		if v.null {
+			after.null = after.marker
+		}
+	}
+	if head.current != nil && !head.current.DeleteMarker && (v == nil || v.DeleteMarker) {
+		c.txn.Delete(tableKey(tableCurrent, c.name))
+	}
+	c.putHistory(head.history, after)
+}
+
+// discard gives up a version's data, its count and its entry in tableVersions, unless it is locked.
+func (c *keyChange) discard(v *version, bypassGovernance bool) error {
+	if err := c.store.mayRemove(c.bucket, v, bypassGovernance); err != nil {
+		return err
+	}
+	c.tally(v, -1)
+	if v.noncurrent || v.DeleteMarker {
+		c.txn.Delete(c.name.versionKey(v.id.stamp()))
+	}
+	switch {
+	case v.DeleteMarker:
+		return nil
+	case v.multipart():
+		c.txn.Delete(c.name.uploadKey(tableCompleted, v.upload))
+		c.dropParts(v.upload, nil)
+		return nil
+	}
+	return c.store.cfg.Blobs.Release(c.txn, c.scope(), v.data.ref)
+}
+
+// replace overwrites a version with itself under new attributes, unless it is locked.
+func (c *keyChange) replace(v *version, attributes Attributes) error {
+	if err := c.store.mayRemove(c.bucket, v, false); err != nil {
+		return err
+	}
+	v.Attributes = attributes
+	c.store.stampTimes(c.bucket, v)
+	c.put(v)
+	return nil
+}
+
+func (c *keyChange) put(v *version) {
+	if v.noncurrent || v.DeleteMarker {
+		c.txn.Put(c.name.versionKey(v.id.stamp()), v.encode())
+	} else {
+		c.txn.Put(tableKey(tableCurrent, c.name), v.encode())
+	}
+}
+
+func (c *keyChange) putHistory(before, after history) {
+	switch after {
+	case before:
+	case history{}:
+		c.txn.Delete(tableKey(tableHistory, c.name))
+	default:
+		c.txn.Put(tableKey(tableHistory, c.name), after.encode())
+	}
+}
+
+// dropParts leaves an upload's parts, other than those to keep, to Sweep. It supersedes an earlier request, which
+// can only have kept more.
+func (c *keyChange) dropParts(upload ident, keep partList) {
+	c.txn.Put(c.name.uploadKey(tableGarbage, upload), garbage{keep: keep}.encode())
+	c.madeGarbage = true
+}

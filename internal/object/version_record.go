@@ -1,0 +1,179 @@
+package object
+
+import (
+	"crypto/md5"
+	"encoding/hex"
+	"strconv"
+	"time"
+
+	"sgd/internal/checksum"
+	"sgd/internal/codec"
+)
+
+const recordVersion = 1
+
+// Flags of a version record. Those from flagAccessed on announce optional sections.
+const (
+	flagNull = 1 << iota
+	flagMarker
+	flagMultipart
+	flagNoncurrent
+	flagAccessed
+	knownVersionFlags = 1<<iota - 1
+)
+
+// digest is an ETag without its number of parts.
+type digest [md5.Size]byte
+
+func (d digest) etag(parts int) string {
+	if parts == 0 {
+		return hex.EncodeToString(d[:])
+	}
+	return hex.EncodeToString(d[:]) + "-" + strconv.Itoa(parts)
+}
+
+// version is an object version or a delete marker. Of its Info, Key, VersionID, IsLatest, ETag and Expiration are
+// derived and not stored.
+type version struct {
+	Info
+	id              ident
+	null            bool
+	digest          digest
+	noncurrent      bool
+	noncurrentSince time.Time
+	sealedKey       []byte
+
+	data   stream   // unless multipart
+	upload ident    // if multipart
+	parts  partList // if multipart
+}
+
+func (v *version) multipart() bool { return v.PartCount > 0 }
+
+func (v *version) derive() {
+	v.IsLatest = !v.noncurrent
+	if v.VersionID = NullVersion; !v.null {
+		v.VersionID = v.id.String()
+	}
+	if !v.DeleteMarker {
+		v.ETag = v.digest.etag(v.PartCount)
+	}
+}
+
+func flagIf(set bool, flag uint64) uint64 {
+	if set {
+		return flag
+	}
+	return 0
+}
+
+func (v *version) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	accessed := !v.DeleteMarker && !v.LastAccess.Equal(v.Modified)
+	w.Uint(flagIf(v.null, flagNull) | flagIf(v.DeleteMarker, flagMarker) | flagIf(v.multipart(), flagMultipart) |
+		flagIf(v.noncurrent, flagNoncurrent) | flagIf(accessed, flagAccessed))
+	w.Fixed(v.id[:])
+	encodeTime(w, v.Modified)
+	if v.noncurrent {
+		encodeTime(w, v.noncurrentSince)
+	}
+	if v.DeleteMarker {
+		return w.Record()
+	}
+	w.Int(v.Size)
+	w.Fixed(v.digest[:])
+	v.Checksum.Encode(w)
+	if v.multipart() {
+		w.Int(int64(v.PartCount))
+		v.ChecksumType.Encode(w)
+	}
+
+	if accessed {
+		encodeTime(w, v.LastAccess)
+	}
+	v.Attributes.encode(w)
+	encodeSeal(w, v.Encryption, v.sealedKey)
+	if v.multipart() {
+		w.Fixed(v.upload[:])
+		v.parts.encode(w)
+	} else {
+		v.data.encode(w)
+	}
+	return w.Record()
+}
+
+// decodeListed reads the leading fields, which are all that a listing needs.
+func (v *version) decodeListed(r *codec.Reader) (flags uint64) {
+	if flags = r.Uint(); flags&^knownVersionFlags != 0 {
+		r.Fail()
+	}
+	v.null, v.DeleteMarker, v.noncurrent = flags&flagNull != 0, flags&flagMarker != 0, flags&flagNoncurrent != 0
+	r.Fixed(v.id[:])
+	v.Modified = decodeTime(r)
+	if v.noncurrent {
+		v.noncurrentSince = decodeTime(r)
+	}
+	if !v.DeleteMarker {
+		v.Size = r.Int()
+		r.Fixed(v.digest[:])
+		if v.Checksum = checksum.Decode(r); !v.Checksum.IsZero() {
+			v.ChecksumType = checksum.FullObject
+		}
+		if flags&flagMultipart != 0 {
+			v.PartCount = int(r.Int())
+			v.ChecksumType = checksum.DecodeType(r)
+		}
+	}
+	v.derive()
+	return flags
+}
+
+func decodeEntry(key string, record []byte) (Entry, ident, error) {
+	var v version
+	v.Key = key
+	r := codec.NewReader("version", recordVersion, record)
+	v.decodeListed(r)
+	return v.Entry, v.id, r.Err()
+}
+
+// decodeVersion keeps no reference to record.
+func decodeVersion(key string, record []byte) (*version, error) {
+	v := &version{}
+	v.Key = key
+	r := codec.NewReader("version", recordVersion, record)
+	flags := v.decodeListed(r)
+	if v.DeleteMarker {
+		return v, r.Finish()
+	}
+	if v.LastAccess = v.Modified; flags&flagAccessed != 0 {
+		v.LastAccess = decodeTime(r)
+	}
+	v.Attributes.decode(r)
+	v.Encryption, v.sealedKey = decodeSeal(r)
+	if v.multipart() {
+		r.Fixed(v.upload[:])
+		v.parts = decodePartList(r)
+	} else {
+		v.data = decodeStream(r, v.Size)
+	}
+	return v, r.Finish()
+}
+
+// history locates, by their stamps, the two entries of tableVersions that are looked up without an ID. Zero is none.
+type history struct {
+	marker uint64 // the current version, if it is a delete marker
+	null   uint64 // the null version, unless it is in tableCurrent
+}
+
+func (h history) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Uint(h.marker)
+	w.Uint(h.null)
+	return w.Record()
+}
+
+func decodeHistory(record []byte) (history, error) {
+	r := codec.NewReader("history", recordVersion, record)
+	h := history{marker: r.Uint(), null: r.Uint()}
+	return h, r.Finish()
+}
