@@ -1,0 +1,48 @@
+package s3
+
+import (
+	"io"
+	"log/slog"
+	"time"
+
+	"sgd/internal/grid"
+	"sgd/internal/object"
+	"sgd/internal/tenant"
+)
+
+// Config is what a handler is built from.
+type Config struct {
+	Objects *object.Store
+	Tenants *tenant.Store
+	Options func() grid.Options
+	// Ready reports whether the node can serve. It decides the answer to OPTIONS /.
+	Ready  func() bool
+	Now    func() time.Time
+	Random io.Reader // seeds the request IDs
+	Logger *slog.Logger
+
+	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.
+	Finished func(Record)
+	// MaxRequests, ProgressTimeout and KeepAliveInterval have the defaults of their names when they are zero.
+	MaxRequests       int
+	ProgressTimeout   time.Duration
+	KeepAliveInterval time.Duration
+}
+
+// Record describes a finished request, for audit and for counting.
+type Record struct {
+	RequestID string
+	Operation string // as S3 names it; empty if the request named none
+	Client    string // address and port
+	// Account, User and AccessKey are empty unless the request was authenticated.
+	Account         tenant.AccountID
+	User, AccessKey string
+	Bucket, Key     string
+	BucketOwner     tenant.AccountID // empty if the bucket was not found
+	Status          int
+	// ErrorCode is empty on success. With a status of 200, the failure came after the status was sent.
+	ErrorCode         string
+	BytesIn, BytesOut int64 // of the bodies, as they travelled
+	Started           time.Time
+	Duration          time.Duration
+}
