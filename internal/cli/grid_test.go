@@ -1,0 +1,35 @@
+package cli
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"sgd/internal/grid"
+)
+
+func TestEachGridOptionChangesAlone(t *testing.T) {
+	n, want := newAdminNode(t), grid.Defaults()
+	for _, c := range []struct {
+		flags  string
+		change func()
+	}{
+		{"--compress", func() { want.CompressObjects = true }},
+		{"--encrypt", func() { want.EncryptObjects = true }},
+		{"--compress=false", func() { want.CompressObjects = false }},
+		{"--prevent-client-modification", func() { want.PreventClientModification = true }},
+		{"--allow-object-lock", func() { want.AllowObjectLock = true }},
+		{"--allow-legacy-compliance", func() { want.AllowLegacyCompliance = true }},
+		{"--allow-unsigned-headers", func() { want.AllowUnsignedHeaders = true }},
+		{"--buckets-per-tenant 7", func() { want.BucketsPerTenant = 7 }},
+		{"--add-region eu-1,ap-1", func() { want.Regions = []string{"us-east-1", "ap-1", "eu-1"} }},
+		{"--remove-region ap-1", func() { want.Regions = []string{"us-east-1", "eu-1"} }},
+		{"--add-domain A.example --add-domain b.example", func() { want.Domains = []string{"a.example", "b.example"} }},
+		{"--remove-domain A.example", func() { want.Domains = []string{"b.example"} }},
+	} {
+		c.change()
+		require.Equal(t, want, jsonOf[grid.Options](n.shell, "grid options set "+c.flags), c.flags)
+	}
+	n.fails(exitFailure, "cannot be turned off", "grid options set --allow-object-lock=false")
+	require.Regexp(t, `Regions: +us-east-1, eu-1\n(?s:.*)Allow Object Lock: +on\n`, n.ok("grid options show"))
+}

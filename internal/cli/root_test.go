@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+	"github.com/stretchr/testify/require"
+)
+
+func TestMistakesInTheCommandLine(t *testing.T) {
+	s := &shell{t: t}
+	for line, message := range map[string]string{
+		"tenants":                              `did you mean "tenant"?`,
+		"tenant user frob":                     `unknown command "frob"`,
+		"tenant user add":                      "missing TENANT and USER",
+		"tenant create two words":              `unexpected argument "words"`,
+		"tenant set a --select false":          "--flag=false",
+		"tenant set a":                         "at least one of the flags",
+		"tenant list --jsno":                   "unknown flag",
+		"tenant create a --quota 0":            "for no quota, write none",
+		"tenant create a --quota 10G":          "ambiguous",
+		"tenant group add a b --policy x.json": "--policy-file",
+		"tenant key add a b --expires 6m":      "hours or days from now",
+		"grid options set --encrypt=maybe":     "use true or false",
+	} {
+		s.fails(exitUsage, message, line)
+	}
+	require.Contains(t, s.ok(""), "tenant")
+}
+
+func TestACommandChoosesItsExitCode(t *testing.T) {
+	var stderr strings.Builder
+	a := &app{Env: Env{Stderr: &stderr}, started: true}
+	require.Equal(t, 1, a.report(nil, withExitCode(1, nil)))
+	require.Empty(t, stderr.String())
+	require.Equal(t, 2, a.report(nil, fmt.Errorf("status: %w", withExitCode(2, errors.New("no\x1b[2J\nanswer")))))
+	require.Equal(t, "sgd: status: no\\x1b[2J\nanswer\n", stderr.String())
+}
+
+func TestTheExamplesInTheHelpAreAccepted(t *testing.T) {
+	s, examples := &shell{t: t}, 0
+	var walk func(*cobra.Command)
+	walk = func(cmd *cobra.Command) {
+		for line := range strings.Lines(cmd.Example) {
+			examples++
+			s.fails(exitFailure, "no configuration file", strings.TrimPrefix(line, "  sgd "))
+		}
+		for _, child := range cmd.Commands() {
+			walk(child)
+		}
+	}
+	a := &app{}
+	walk(a.tenantCommand())
+	walk(a.gridCommand())
+	require.NotZero(t, examples)
+}
