@@ -119,7 +119,7 @@ func checkLinked(fd int) error {
 		return err
 	}
 	if stat.Nlink == 0 {
-		return errors.New("the drive was removed")
+		return ErrDetached
 	}
 	return nil
 }

@@ -10,6 +10,10 @@ import (
 // ErrHung reports an IO that missed its deadline.
 var ErrHung = errors.New("no answer")
 
+// ErrDetached reports a drive that was pulled, deleted or overwritten. Unlike one that failed, it
+// is as good as before if it is found again.
+var ErrDetached = errors.New("the drive was removed")
+
 // readErrorsInARow fails a drive. A few bad sectors do not: they are rewritten from redundancy.
 const readErrorsInARow = 64
 
@@ -90,7 +94,11 @@ func (d *Drive) Probe() error {
 		found.Release()
 	}
 	if len(damaged) == len(offsets) {
-		d.Fail(errors.New("no copy of its label can be read"))
+		gone := fmt.Errorf("%w: no copy of its label can be read", ErrDetached)
+		d.Fail(gone)
+		if d.Readable() {
+			return gone
+		}
 	}
 	for _, offset := range damaged {
 		if err := d.write(Background, offset, want); err != nil {

@@ -90,3 +90,14 @@ func (d Drives) DefaultPlan(size int64) Plan {
 	}
 	return Plan{Replicas: []raid.Placement{placement}, Fallbacks: d.Fallbacks(placement)}
 }
+
+// Substitute is the nearest thing to a placement that the drives can hold now and that survives
+// the loss of as many of them: the same on other drives, or else a narrower stripe.
+func (d Drives) Substitute(placement raid.Placement) (raid.Placement, bool) {
+	if d.Fit(placement) {
+		return placement, true
+	}
+	placement.Grade = disk.AnyGrade
+	placement.Data = min(placement.Data, d.Count(placement)-placement.Parity)
+	return placement, placement.Valid()
+}

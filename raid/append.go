@@ -206,6 +206,10 @@ func (l *lane) ensureSegment() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.segments[segment.ID] = l.open
+	select {
+	case s.created <- struct{}{}:
+	default:
+	}
 	return nil
 }
 
@@ -242,6 +246,9 @@ func (l *lane) writeBand() error {
 	s.mu.Lock()
 	l.open.segment = &grown
 	l.open.uploads += len(b.fragments)
+	if l.stream.purpose == Compact {
+		l.open.packed += int64(b.size())
+	}
 	s.mu.Unlock()
 	for _, f := range b.fragments {
 		offset := segment.Rows*Payload + f.at + len(f.header)

@@ -90,9 +90,7 @@ func planBand(requests []*request, columns, maxRows int) *band {
 			b.add(r, r.stored, r.remaining(), column)
 		}
 	}
-	for _, fill := range b.fill {
-		total += fill
-	}
+	total += b.size()
 	level := min(capacity, RowsFor(max(slices.Max(b.fill), total/columns+slack))*Payload)
 	column := 0
 	for _, r := range large {
@@ -114,6 +112,13 @@ func (b *band) add(r *request, skip, length, column int) {
 	header := r.appendHeader(make([]byte, 0, len(r.Owner)+maxHeaderNumbers), skip, length)
 	b.fragments = append(b.fragments, fragment{r, header, skip, length, column, b.fill[column]})
 	b.fill[column] += len(header) + length
+}
+
+func (b *band) size() (total int) {
+	for _, fill := range b.fill {
+		total += fill
+	}
+	return total
 }
 
 func (b *band) rows() int { return RowsFor(slices.Max(b.fill)) }

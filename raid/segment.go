@@ -130,6 +130,11 @@ func (s *Segment) Clone() *Segment {
 	return &clone
 }
 
+// ShardOn returns the shard that is on a drive, or -1.
+func (s *Segment) ShardOn(drive disk.DriveID) int {
+	return slices.IndexFunc(s.Extents, func(e Extent) bool { return e.Drive == drive })
+}
+
 // Encode appends the segment to a record.
 func (s *Segment) Encode(w *codec.Writer) {
 	w.Uint(uint64(s.ID))

@@ -34,6 +34,7 @@ type Store struct {
 	streams  map[streamKey]*stream
 	damaged  map[SegmentID]bool
 	closed   bool
+	created  chan struct{}
 	lanes    sync.WaitGroup
 }
 
@@ -45,6 +46,7 @@ type entry struct {
 	// uploads counts runs that are appended but not yet committed or given up.
 	uploads int
 	readers int
+	packed  int64
 	retired bool
 	// maintenance keeps scrub, rebuild and reclaiming of one segment apart.
 	maintenance sync.Mutex
@@ -66,6 +68,7 @@ func NewStore(config StoreConfig) (*Store, error) {
 	s := &Store{
 		pool: config.Pool, catalog: config.Catalog, node: config.Node, log: config.Log,
 		segments: map[SegmentID]*entry{}, streams: map[streamKey]*stream{}, damaged: map[SegmentID]bool{},
+		created: make(chan struct{}, 1),
 	}
 	for _, segment := range config.Segments {
 		if err := s.pool.Claim(segment.Extents...); err != nil {
@@ -82,6 +85,9 @@ func NewStore(config StoreConfig) (*Store, error) {
 // Pool is the drives that the store uses.
 func (s *Store) Pool() *Pool { return s.pool }
 
+// Created signals, to one listener, that new segments have taken space.
+func (s *Store) Created() <-chan struct{} { return s.created }
+
 // SegmentState is a segment at one moment.
 type SegmentState struct {
 	*Segment
@@ -89,9 +95,14 @@ type SegmentState struct {
 	Writing bool
 	// Uploads says that some of its bytes are not committed yet.
 	Uploads bool
+	// Packed is the bytes that compaction has put into the segment since the start. The rest of
+	// such a segment is padding that compacting it again would not remove.
+	Packed int64
 }
 
-func (e *entry) state() SegmentState { return SegmentState{e.segment, e.writing, e.uploads > 0} }
+func (e *entry) state() SegmentState {
+	return SegmentState{e.segment, e.writing, e.uploads > 0, e.packed}
+}
 
 // Segments lists all segments, oldest first.
 func (s *Store) Segments() []SegmentState {

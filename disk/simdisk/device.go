@@ -22,7 +22,17 @@ func (v *device) ready(p []byte, offset int64) error {
 	for d.faults.Hang && d.owner == v {
 		d.resumed.Wait()
 	}
-	if d.owner != v || d.power.Off() {
+	if d.owner != v {
+		return ErrNoPower
+	}
+	return nil
+}
+
+func (v *device) readyToChange(p []byte, offset int64) error {
+	if err := v.ready(p, offset); err != nil {
+		return err
+	}
+	if v.disk.power.step(); v.disk.power.Off() {
 		return ErrNoPower
 	}
 	return nil
@@ -52,8 +62,7 @@ func (v *device) WriteAt(p []byte, offset int64) error {
 	d := v.disk
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.power.step()
-	if err := v.ready(p, offset); err != nil {
+	if err := v.readyToChange(p, offset); err != nil {
 		return err
 	}
 	if d.faults.FailWrites {
@@ -76,8 +85,7 @@ func (v *device) Flush() error {
 	d := v.disk
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.power.step()
-	if err := v.ready(nil, 0); err != nil {
+	if err := v.readyToChange(nil, 0); err != nil {
 		return err
 	}
 	if d.faults.FailFlushes {

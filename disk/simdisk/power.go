@@ -28,7 +28,8 @@ func (p *Power) NewDisk(name string, size int64) *Disk {
 	return d
 }
 
-// Cut fails all IO from now on.
+// Cut fails all writes and flushes from now on. Reads work until Cycle: they change nothing, and
+// the process that a real cut would end has to wind down.
 func (p *Power) Cut() { p.off.Store(true) }
 
 // CutAfter cuts the power in place of the n-th write or flush from now.

@@ -131,6 +131,19 @@ func (d *Disk) Open() (disk.Device, error) {
 	return d.owner, nil
 }
 
+// Disconnect pulls the disk from under its device, which loses what was not flushed.
+func (d *Disk) Disconnect() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for offset, before := range d.unflushed {
+		old := valueOf(before)
+		d.blocks[offset] = &old
+	}
+	clear(d.unflushed)
+	d.owner = nil
+	d.resumed.Broadcast()
+}
+
 // settle decides what became of the unflushed writes, and disconnects the device.
 func (d *Disk) settle(random *rand.Rand) {
 	d.mu.Lock()

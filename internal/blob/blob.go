@@ -11,10 +11,12 @@
 package blob
 
 import (
+	"context"
 	"errors"
 	"io"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
@@ -78,6 +80,8 @@ type Store struct {
 	writeMemory, readMemory *semaphore.Weighted
 	released                chan struct{}
 
+	roomMaker atomic.Pointer[RoomMaker]
+
 	mu sync.Mutex
 	// staging holds the blobs that are marked because their upload is still under way.
 	staging map[ID]bool
@@ -90,4 +94,16 @@ func NewStore(config Config) *Store {
 		Config: config, writeMemory: semaphore.NewWeighted(half), readMemory: semaphore.NewWeighted(half),
 		released: make(chan struct{}, 1), staging: map[ID]bool{},
 	}
+}
+
+// RoomMaker frees space for an upload that found none, and reports whether it is worth trying
+// again. Uploads then wait for compaction instead of failing on a node that is full of garbage.
+type RoomMaker func(ctx context.Context) bool
+
+// SetRoomMaker says whom uploads ask for room.
+func (s *Store) SetRoomMaker(makeRoom RoomMaker) { s.roomMaker.Store(&makeRoom) }
+
+func (s *Store) makeRoom(ctx context.Context) bool {
+	makeRoom := s.roomMaker.Load()
+	return makeRoom != nil && (*makeRoom)(ctx)
 }

@@ -79,6 +79,8 @@ func (r Replica) slice(offset, length int) Replica {
 
 func pageCount(size int64) int { return int((size + PageSize - 1) / PageSize) }
 
+func pageLength(size int64, number int) int64 { return min(PageSize, size-int64(number)*PageSize) }
+
 // name is a blob in its scope.
 type name struct {
 	Scope
@@ -177,7 +179,7 @@ func Pages(view *meta.View, scope Scope, ref Ref, visit func(page Page, size int
 	for number := range pageCount(ref.Size) {
 		page, err := name{scope, ref.ID}.page(view, number)
 		if err == nil {
-			err = visit(page, min(PageSize, ref.Size-int64(number)*PageSize))
+			err = visit(page, pageLength(ref.Size, number))
 		}
 		if err != nil {
 			return err

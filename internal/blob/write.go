@@ -189,6 +189,11 @@ func (p *Pending) append(ctx context.Context, chunk []piece) error {
 	}
 	for i, placement := range p.plan.Replicas {
 		runs, err := p.store.appendSomewhere(placement, p.plan.Fallbacks, raid.Ingest, record)
+		for again := true; again && errors.Is(err, raid.ErrNoSpace); {
+			// One more try even if it freed nothing: somebody else may just have.
+			again = p.store.makeRoom(ctx)
+			runs, err = p.store.appendSomewhere(placement, p.plan.Fallbacks, raid.Ingest, record)
+		}
 		if err != nil {
 			return err
 		}

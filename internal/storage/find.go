@@ -21,28 +21,44 @@ var ErrNoDrives = errors.New("none of the drives has an sgd label")
 
 var errGivenUp = errors.New("it was failed by the administrator")
 
-// OpenFiles opens the paths that exist and answer, since the node may be able to do without the
-// others. A drive that something else owns is an error: that may be another sgd.
-func OpenFiles(paths []string, log *slog.Logger) ([]disk.Device, error) {
-	var devices []disk.Device
-	for _, path := range paths {
+// OpenFile returns the Config.OpenDevice for block devices and files.
+func OpenFile(log *slog.Logger) func(path string) (disk.Device, error) {
+	return func(path string) (disk.Device, error) {
 		file, err := disk.OpenFile(path)
-		switch {
-		case errors.Is(err, disk.ErrInUse) || errors.Is(err, fs.ErrPermission):
-			for _, device := range devices {
-				err = errors.Join(err, device.Close())
-			}
+		if err != nil {
 			return nil, err
-		case err != nil:
-			log.Warn("drive cannot be opened", "error", err)
-		default:
-			if !file.Direct() {
-				log.Warn("the file system refuses direct IO; using the page cache", "drive", path)
-			}
-			devices = append(devices, file)
+		}
+		if !file.Direct() {
+			log.Warn("the file system refuses direct IO; using the page cache", "drive", path)
+		}
+		return file, nil
+	}
+}
+
+// openDevices opens what it can, since the node may be able to do without the rest. But a
+// configured drive that something else owns is an error: that may be another sgd.
+func (s *Storage) openDevices(remembered []string) (devices []disk.Device, refusal error) {
+	configured := s.config.Paths()
+	for _, path := range configured {
+		device, err := s.config.OpenDevice(path)
+		switch {
+		case err == nil:
+			devices = append(devices, device)
+		case errors.Is(err, disk.ErrInUse) || errors.Is(err, fs.ErrPermission):
+			refusal = cmp.Or(refusal, err)
+		case !errors.Is(err, fs.ErrNotExist):
+			s.config.Log.Warn("drive cannot be opened", "error", err)
 		}
 	}
-	return devices, nil
+	for _, path := range remembered {
+		if !slices.Contains(configured, path) {
+			// The name may have passed to another disk, or to one that is already open.
+			if device, err := s.config.OpenDevice(path); err == nil {
+				devices = append(devices, device)
+			}
+		}
+	}
+	return devices, refusal
 }
 
 func (s *Storage) driveOptions() disk.Options {
@@ -71,12 +87,17 @@ func (s *Storage) readLabels(devices []disk.Device) (drives []*disk.Drive, err e
 }
 
 // findDrives settles which devices are this node's drives, and fills the pool.
-func (s *Storage) findDrives(devices []disk.Device) error {
+func (s *Storage) findDrives() error {
+	node, remembered, err := superblock.Remembered(s.config.WitnessPath)
+	if err != nil {
+		return err
+	}
+	devices, refusal := s.openDevices(remembered)
 	drives, err := s.readLabels(devices)
-	if len(drives) == 0 {
+	if err = cmp.Or(refusal, err); len(drives) == 0 {
 		return cmp.Or(err, ErrNoDrives)
 	}
-	label := commonestNode(drives)
+	label := likeliestNode(drives, node)
 	s.Grid, s.Node = label.Grid, label.Node
 	for _, drive := range drives {
 		switch twin := s.drives[drive.Label().Drive]; {
@@ -93,9 +114,11 @@ func (s *Storage) findDrives(devices []disk.Device) error {
 	if err != nil {
 		return err
 	}
-	if s.super, err = superblock.Open(slices.Collect(maps.Values(s.drives)), s.config.WitnessPath, s.buffers); err != nil {
+	s.super, err = superblock.Open(slices.Collect(maps.Values(s.drives)), s.config.WitnessPath, s.buffers)
+	if err != nil {
 		return err
 	}
+	s.suspects = s.super.Behind()
 	if s.Pool, err = newPool(label.ExtentSize, s.buffers, s.config.Random); err != nil {
 		return err
 	}
@@ -111,8 +134,9 @@ func (s *Storage) findDrives(devices []disk.Device) error {
 	return nil
 }
 
-func commonestNode(drives []*disk.Drive) disk.Label {
-	counts := map[disk.NodeID]int{}
+// likeliestNode returns a label of the remembered node, or else of the one with the most drives.
+func likeliestNode(drives []*disk.Drive, remembered disk.NodeID) disk.Label {
+	counts := map[disk.NodeID]int{remembered: len(drives)}
 	for _, drive := range drives {
 		counts[drive.Label().Node]++
 	}
@@ -135,7 +159,7 @@ func (s *Storage) drive(id disk.DriveID) *disk.Drive {
 
 func (s *Storage) addToPool(member superblock.Member) {
 	if drive := s.drive(member.ID); drive != nil {
-		if member.State == superblock.Failed {
+		if member.Standing == superblock.Failed {
 			drive.Fail(errGivenUp)
 		}
 		s.Pool.Add(drive, s.config.Site)
@@ -144,16 +168,18 @@ func (s *Storage) addToPool(member superblock.Member) {
 		label := disk.Label{Grid: s.Grid, Node: s.Node, Drive: member.ID, Grade: member.Grade, Extents: member.Extents}
 		s.Pool.Add(raid.Absent(label, member.Name), s.config.Site)
 	}
-	s.Pool.SetDraining(s.address(member.ID), member.State == superblock.Draining)
+	s.Pool.SetDraining(s.address(member.ID), member.Leaving)
 }
 
-// recordNames keeps the paths current, so that a drive that goes missing is named rightly.
-func (s *Storage) recordNames() error {
-	if slices.ContainsFunc(s.super.Members(), func(member superblock.Member) bool {
-		drive := s.drive(member.ID)
-		return drive != nil && drive.Name() != member.Name
-	}) {
-		return s.super.RefreshNames()
+// recordDrives takes back the drives that were out, and keeps the paths current, so that a drive
+// that goes missing is named rightly.
+func (s *Storage) recordDrives() error {
+	for _, member := range s.super.Members() {
+		if drive := s.drive(member.ID); drive != nil && (drive.Name() != member.Name || member.Standing == superblock.Out) {
+			if err := s.super.Attach(drive); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

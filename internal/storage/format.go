@@ -21,7 +21,7 @@ const MaxDrives = 512
 
 const formatTimeout = time.Minute
 
-// NewDrive is a device to format, and its grade.
+// NewDrive is a device to format, and its grade: disk.AnyGrade to have it detected.
 type NewDrive struct {
 	Device disk.Device
 	Grade  disk.Grade
@@ -93,6 +93,9 @@ func planLabels(drives []NewDrive, options FormatOptions) (labels []disk.Label, 
 
 // planLabel completes a node's label for one device, unless that must not be formatted.
 func planLabel(label disk.Label, drive NewDrive, wipe bool, random io.Reader) (disk.Label, error) {
+	if file, ok := drive.Device.(*disk.File); ok && drive.Grade == disk.AnyGrade {
+		drive.Grade = file.DetectGrade()
+	}
 	if drive.Grade == disk.AnyGrade {
 		return label, fmt.Errorf("%s needs a grade: flash or hdd", drive.Device.Name())
 	}

@@ -55,7 +55,7 @@ func TestThreeDrivesOfASegmentGoneIsAnError(t *testing.T) {
 		require.ErrorContains(t, err, d.Name()+" is missing")
 	}
 
-	n.Disks = append(n.Disks, pulled...)
+	n.Plug(pulled...)
 	n.Restart()
 	n.check()
 }
@@ -80,7 +80,7 @@ func TestTooManyMissingNamesThemAndChangesNothing(t *testing.T) {
 		}
 		require.Equal(t, before, images(n.Disks))
 
-		n.Disks = append(n.Disks, pulled...)
+		n.Plug(pulled...)
 		require.NoError(t, n.Start())
 		n.check()
 	}

@@ -20,8 +20,13 @@ import (
 	"sgd/raid"
 )
 
-// Config is what storage needs beside the drives.
+// Config is what storage is opened from.
 type Config struct {
+	// Paths lists where drives may be. It is asked again when one is missing. The paths at which
+	// the node last had its drives are tried as well.
+	Paths func() []string
+	// OpenDevice opens a path exclusively. OpenFile does that for real drives.
+	OpenDevice func(path string) (disk.Device, error)
 	// MetaDir is Badger's directory, and WitnessPath the superblock's witness file.
 	MetaDir, WitnessPath string
 	Site                 string
@@ -55,14 +60,14 @@ type Storage struct {
 	changing sync.Mutex
 	mu       sync.Mutex
 	drives   map[disk.DriveID]*disk.Drive
+	suspects []disk.DriveID
 }
 
-// Open starts the node on the devices that are its drives. It takes all the devices over, and
-// closes those that it has no use for. If it cannot be sure of the node's latest state, it says
-// why and has changed nothing.
-func Open(ctx context.Context, devices []disk.Device, config Config) (*Storage, error) {
+// Open finds the node's drives and starts on them. If it cannot be sure of the node's latest
+// state, it says why and has changed nothing.
+func Open(ctx context.Context, config Config) (*Storage, error) {
 	s := &Storage{config: config, buffers: &disk.Buffers{}, drives: map[disk.DriveID]*disk.Drive{}}
-	err := s.findDrives(devices)
+	err := s.findDrives()
 	if err == nil {
 		err = s.stack(ctx)
 	}
@@ -103,7 +108,7 @@ func (s *Storage) stack(ctx context.Context) (err error) {
 		Meta: s.Meta, Segments: s.Segments, TransferMemory: s.config.TransferMemory,
 		Random: s.config.Random, Log: s.config.Log,
 	})
-	if err := s.recordNames(); err != nil {
+	if err := s.recordDrives(); err != nil {
 		return err
 	}
 	return s.Meta.UsePool()

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -37,11 +38,14 @@ type Stack struct {
 	Planner ilm.Planner
 	Config  storage.Config
 	Power   *simdisk.Power
-	// Disks are what the next start finds: flash0, flash1, ..., hdd0, ...
+	// Disks are what the node can find: flash0, ..., hdd0, ... While it runs, use Pull and Plug.
 	Disks  []*simdisk.Disk
 	Random *rand.Rand
 
 	t testing.TB
+	// mu guards Disks against the running node, which looks for missing drives.
+	mu    sync.Mutex
+	order *rand.Rand
 }
 
 // New starts a node shaped like the demo, which stops when the test ends.
@@ -62,6 +66,8 @@ func NewShaped(t testing.TB, shape Shape) *Stack {
 		TransferMemory: 32 << 20, DriveTimeout: time.Minute, ElectionTimeout: 5 * time.Millisecond,
 		Random: crand.Reader, Log: slog.New(slog.DiscardHandler),
 	}}
+	s.order = rand.New(rand.NewPCG(shape.Seed, 1))
+	s.Config.Paths, s.Config.OpenDevice = s.paths, s.openDevice
 	var drives []storage.NewDrive
 	for i := range shape.Flash + shape.HDD {
 		grade, number := disk.Flash, i
@@ -84,15 +90,27 @@ func NewShaped(t testing.TB, shape Shape) *Stack {
 	return s
 }
 
-// Start opens the node on Disks, in a random order.
-func (s *Stack) Start() error {
-	var devices []disk.Device
-	for _, i := range s.Random.Perm(len(s.Disks)) {
-		device, err := s.Disks[i].Open()
-		require.NoError(s.t, err)
-		devices = append(devices, device)
+// paths lists the disks in another order at each start.
+func (s *Stack) paths() (names []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, d := range s.Disks {
+		names = append(names, d.Name())
 	}
-	opened, err := storage.Open(context.Background(), devices, s.Config)
+	s.order.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+	return names
+}
+
+func (s *Stack) openDevice(name string) (disk.Device, error) {
+	if d := s.find(name); d != nil {
+		return d.Open()
+	}
+	return nil, fmt.Errorf("%s: %w", name, fs.ErrNotExist)
+}
+
+// Start opens the node on Disks.
+func (s *Stack) Start() error {
+	opened, err := storage.Open(context.Background(), s.Config)
 	if err == nil {
 		s.Storage, s.Planner = opened, defaultPlanner{opened}
 	}
@@ -128,20 +146,41 @@ func (s *Stack) Restart() {
 	require.NoError(s.t, s.Start())
 }
 
-// Disk finds a disk by its name.
-func (s *Stack) Disk(name string) *simdisk.Disk {
-	i := slices.IndexFunc(s.Disks, func(d *simdisk.Disk) bool { return d.Name() == name })
-	require.GreaterOrEqual(s.t, i, 0, "no disk %s", name)
-	return s.Disks[i]
+func (s *Stack) find(name string) *simdisk.Disk {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if i := slices.IndexFunc(s.Disks, func(d *simdisk.Disk) bool { return d.Name() == name }); i >= 0 {
+		return s.Disks[i]
+	}
+	return nil
 }
 
-// Pull keeps disks from the next start, and returns them.
+// Disk finds a disk by its name.
+func (s *Stack) Disk(name string) *simdisk.Disk {
+	d := s.find(name)
+	require.NotNil(s.t, d, "no disk %s", name)
+	return d
+}
+
+// Pull disconnects disks, and returns them.
 func (s *Stack) Pull(names ...string) (pulled []*simdisk.Disk) {
 	for _, name := range names {
 		pulled = append(pulled, s.Disk(name))
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.Disks = slices.DeleteFunc(s.Disks, func(d *simdisk.Disk) bool { return slices.Contains(pulled, d) })
+	for _, d := range pulled {
+		d.Disconnect()
+	}
 	return pulled
+}
+
+// Plug connects disks.
+func (s *Stack) Plug(disks ...*simdisk.Disk) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.Disks = append(s.Disks, disks...)
 }
 
 // LiveBytes sweeps, and returns what committed blobs still hold.

@@ -147,9 +147,19 @@ func room(drives []raid.DriveState, mirrors int) int {
 // Uses reports whether the log or a snapshot has a mirror on the drive.
 func (j *Journal) Uses(drive disk.DriveID) bool {
 	r := j.root()
-	return slices.ContainsFunc(r.segments(), func(segment *raid.Segment) bool {
-		return slices.ContainsFunc(segment.Extents, func(e raid.Extent) bool { return e.Drive == drive })
-	})
+	return slices.ContainsFunc(r.segments(), func(segment *raid.Segment) bool { return segment.ShardOn(drive) >= 0 })
+}
+
+// SpareOn counts the spare extents on a drive.
+func (j *Journal) SpareOn(drive disk.DriveID) (count int) {
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	for _, extent := range j.spare {
+		if extent.Drive == drive {
+			count++
+		}
+	}
+	return count
 }
 
 // TakeDamaged reports whether a read has met a wrong block since the last call.

@@ -105,7 +105,8 @@ func encode(owner disk.DriveID, c content) []byte {
 		w.Text(m.Name)
 		w.Uint(uint64(m.Grade))
 		w.Count(m.Extents)
-		w.Uint(uint64(m.State))
+		w.Uint(uint64(m.Standing))
+		w.Bool(m.Leaving)
 	}
 	w.Bytes(c.payload)
 	return w.Record()
@@ -119,7 +120,8 @@ func decode(record []byte) (owner disk.DriveID, c content, err error) {
 	for i := range c.members {
 		m := &c.members[i]
 		r.Fixed(m.ID.UUID[:])
-		m.Name, m.Grade, m.Extents, m.State = r.Text(), disk.Grade(r.Uint()), int(r.Uint()), State(r.Uint())
+		m.Name, m.Grade, m.Extents = r.Text(), disk.Grade(r.Uint()), int(r.Uint())
+		m.Standing, m.Leaving = Standing(r.Uint()), r.Bool()
 	}
 	c.payload = r.Bytes()
 	return owner, c, r.Finish()

@@ -25,15 +25,15 @@ import (
 // Tolerance is the number of drives that a node may lose.
 const Tolerance = 2
 
-// State is what the administrator has decided about a drive. The numbers are stored.
-type State uint8
+// Standing says whether the node counts on a drive. The numbers are stored.
+type Standing uint8
 
-// The states of a drive.
 const (
-	Active State = iota
-	// Draining is a drive whose data is being moved off.
-	Draining
-	// Failed is a drive that is given up, even if it answers.
+	// In is a drive that has a vote in the quorum.
+	In Standing = iota
+	// Out is a lost drive whose data has been rebuilt. It comes back in when it is found again.
+	Out
+	// Failed is a drive that the administrator has given up, even if it answers.
 	Failed
 )
 
@@ -41,10 +41,12 @@ const (
 type Member struct {
 	ID disk.DriveID
 	// Name is the path that the drive was last seen at.
-	Name    string
-	Grade   disk.Grade
-	Extents int
-	State   State
+	Name     string
+	Grade    disk.Grade
+	Extents  int
+	Standing Standing
+	// Leaving says that the drive is removed from the node once its data is elsewhere.
+	Leaving bool
 }
 
 // MemberOf describes a present drive.
@@ -144,9 +146,12 @@ func Open(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers) (*Sto
 	if len(s.current.members) == 0 {
 		return nil, errors.New("no drive holds a superblock: formatting did not finish")
 	}
-	witness, err := readWitness(witnessPath, s.node)
+	witness, err := readWitness(witnessPath)
 	if err != nil {
 		return nil, err
+	}
+	if witness.Promised != 0 && witness.Node != s.node {
+		return nil, fmt.Errorf("%s is of node %s, but the drives are of node %s", witnessPath, witness.Node, s.node)
 	}
 	s.current.promised = max(promised, witness.Promised)
 
@@ -182,7 +187,7 @@ func (s *Store) eachCopy(do func(*driveCopy) error) error {
 
 func (s *Store) missing(members []Member, counts func(*driveCopy) bool) (names []string) {
 	for _, member := range members {
-		if c := s.copies[member.ID]; c == nil || !counts(c) {
+		if c := s.copies[member.ID]; member.Standing == In && (c == nil || !counts(c)) {
 			names = append(names, member.Name)
 		}
 	}
@@ -191,11 +196,12 @@ func (s *Store) missing(members []Member, counts func(*driveCopy) bool) (names [
 
 func (s *Store) checkQuorum(members []Member, counts func(*driveCopy) bool, witnessed bool) error {
 	missing := s.missing(members, counts)
-	present := len(members) - len(missing)
+	voters := s.missing(members, func(*driveCopy) bool { return false })
+	present := len(voters) - len(missing)
 	if present > len(missing) || witnessed && present > 0 && len(missing) <= Tolerance {
 		return nil
 	}
-	return &QuorumError{len(members), missing}
+	return &QuorumError{len(voters), missing}
 }
 
 // write stores next on every healthy member. The caller holds s.writing.
@@ -215,7 +221,11 @@ func (s *Store) write(next content) error {
 	if err := s.checkQuorum(next.members, written, true); err != nil {
 		return err
 	}
-	if err := writeWitness(s.witnessPath, witness{s.node, next.promised, next.version}); err != nil {
+	seen := witness{Node: s.node, Promised: next.promised, Version: next.version}
+	for _, member := range next.members {
+		seen.Paths = append(seen.Paths, member.Name)
+	}
+	if err := writeWitness(s.witnessPath, seen); err != nil {
 		return err
 	}
 	s.mu.Lock()
@@ -251,7 +261,8 @@ func (s *Store) SetPayload(payload []byte) error {
 	return s.change(func(next *content) { next.payload = payload })
 }
 
-// Attach adds a drive to the node, or takes back one that was missing.
+// Attach adds a drive to the node, or takes back one that was lost, under its present path.
+// The voters change by one at a time, so that any two quorums in a row share a drive.
 func (s *Store) Attach(drive *disk.Drive) error {
 	c := &driveCopy{drive: drive}
 	if err := c.read(); err != nil {
@@ -260,30 +271,23 @@ func (s *Store) Attach(drive *disk.Drive) error {
 	return s.change(func(next *content) {
 		member := MemberOf(drive)
 		s.copies[member.ID] = c
-		if i := indexOf(next.members, member.ID); i >= 0 {
-			next.members[i].Name = member.Name
-		} else {
+		i := indexOf(next.members, member.ID)
+		if i < 0 {
 			next.members = append(next.members, member)
+			return
+		}
+		next.members[i].Name = member.Name
+		if next.members[i].Standing == Out {
+			next.members[i].Standing = In
 		}
 	})
 }
 
-// RefreshNames records the paths that the present drives have now.
-func (s *Store) RefreshNames() error {
-	return s.change(func(next *content) {
-		for i, member := range next.members {
-			if c := s.copies[member.ID]; c != nil {
-				next.members[i].Name = c.drive.Name()
-			}
-		}
-	})
-}
-
-// SetState records the administrator's decision about a drive.
-func (s *Store) SetState(id disk.DriveID, state State) error {
+// Edit changes what is recorded about one drive.
+func (s *Store) Edit(id disk.DriveID, edit func(*Member)) error {
 	return s.change(func(next *content) {
 		if i := indexOf(next.members, id); i >= 0 {
-			next.members[i].State = state
+			edit(&next.members[i])
 		}
 	})
 }

@@ -18,10 +18,11 @@ type witness struct {
 	Node     disk.NodeID `json:"node"`
 	Promised uint64      `json:"promised"`
 	Version  version     `json:"version"`
+	Paths    []string    `json:"paths"`
 }
 
 // readWitness returns zero if the file is gone or damaged: the drives then need a majority.
-func readWitness(path string, node disk.NodeID) (witness, error) {
+func readWitness(path string) (witness, error) {
 	record, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return witness{}, nil
@@ -36,9 +37,6 @@ func readWitness(path string, node disk.NodeID) (witness, error) {
 	if err != nil {
 		return witness{}, fmt.Errorf("%s: %w", path, err)
 	}
-	if w.Node != node {
-		return witness{}, fmt.Errorf("%s is of node %s, but the drives are of node %s", path, w.Node, node)
-	}
 	return w, nil
 }
 
@@ -48,4 +46,11 @@ func writeWitness(path string, w witness) error {
 		return err
 	}
 	return atomicfile.Write(path, record, 0o600)
+}
+
+// Remembered returns the node that the witness file is of, and where that last had its drives.
+// Both are zero without the file.
+func Remembered(witnessPath string) (disk.NodeID, []string, error) {
+	w, err := readWitness(witnessPath)
+	return w.Node, w.Paths, err
 }

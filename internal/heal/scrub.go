@@ -1,0 +1,212 @@
+package heal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"sgd/disk"
+	"sgd/internal/codec"
+	"sgd/internal/meta"
+	"sgd/raid"
+)
+
+const (
+	// ScrubEvery is how often every stored block is read and verified.
+	ScrubEvery = 14 * 24 * time.Hour
+	// leastScrubRate finishes the routine scrub of a small node in hours rather than weeks.
+	leastScrubRate = 16 << 20
+	// scrubStep is how long the routine scrub works before urgent segments get their turn.
+	scrubStep = 5 * time.Second
+
+	scrubKey     = "Sscrub"
+	scrubVersion = 1
+)
+
+type scrubber struct {
+	// running is held during a step.
+	running sync.Mutex
+	// Healer.mu guards these.
+	urgent        map[raid.SegmentID]bool
+	journalUrgent bool
+}
+
+// ScrubState is how far the routine scrub has come. It is stored.
+type ScrubState struct {
+	// Began is when the latest pass began, and Finished when one last ended.
+	Began    time.Time `json:"began"`
+	Finished time.Time `json:"finished,omitzero"`
+	// Next is the segment that the pass goes on with, or zero between passes.
+	Next raid.SegmentID `json:"next,omitempty"`
+}
+
+// noteSuspects queues the segments that reads found damaged, and those on drives that were away.
+func (h *Healer) noteSuspects() {
+	ids := h.Storage.Segments.TakeDamaged()
+	journal := h.Storage.Journal.TakeDamaged()
+	if drives := h.Storage.TakeSuspects(); len(drives) > 0 {
+		journal = true
+		for _, segment := range h.Storage.Segments.Segments() {
+			if slices.ContainsFunc(drives, func(id disk.DriveID) bool { return segment.ShardOn(id) >= 0 }) {
+				ids = append(ids, segment.ID)
+			}
+		}
+	}
+	h.markUrgent(ids, journal)
+}
+
+func (h *Healer) markUrgent(ids []raid.SegmentID, journal bool) {
+	h.mu.Lock()
+	for _, id := range ids {
+		h.scrubber.urgent[id] = true
+	}
+	h.scrubber.journalUrgent = h.scrubber.journalUrgent || journal
+	count := len(h.scrubber.urgent)
+	h.mu.Unlock()
+	h.setTask(Verify, int64(count)*h.Storage.Pool.ExtentSize())
+}
+
+// VerifyAll has the journal and every segment scrubbed now, at the background rate.
+func (h *Healer) VerifyAll() {
+	var ids []raid.SegmentID
+	for _, segment := range h.Storage.Segments.Segments() {
+		ids = append(ids, segment.ID)
+	}
+	h.markUrgent(ids, true)
+}
+
+// Scrub does one step of scrubbing: what is in doubt first, then the routine pass if one is due.
+// It reports whether it did anything.
+func (h *Healer) Scrub(ctx context.Context) (bool, error) {
+	if progress, err := h.scrubUrgent(ctx); progress || err != nil {
+		return progress, err
+	}
+	return h.scrubRoutine(ctx)
+}
+
+func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
+	h.scrubber.running.Lock()
+	defer h.scrubber.running.Unlock()
+	h.noteSuspects()
+	h.mu.Lock()
+	ids, journal := slices.Sorted(maps.Keys(h.scrubber.urgent)), h.scrubber.journalUrgent
+	h.scrubber.journalUrgent = false
+	h.mu.Unlock()
+	if journal {
+		if err := h.scrubJournal(ctx); err != nil {
+			return false, err
+		}
+	}
+	for _, id := range ids {
+		if err := h.scrubSegment(ctx, id, h.Pace); err != nil {
+			return false, err
+		}
+		h.mu.Lock()
+		delete(h.scrubber.urgent, id)
+		h.mu.Unlock()
+		h.advanceTask(Verify, h.Storage.Pool.ExtentSize())
+	}
+	h.markUrgent(nil, false)
+	return journal || len(ids) > 0, nil
+}
+
+func (h *Healer) scrubSegment(ctx context.Context, id raid.SegmentID, pace raid.Pace) error {
+	repairs, err := h.Storage.Segments.Scrub(ctx, id, pace)
+	if passing(err) {
+		return nil
+	}
+	if err == nil {
+		h.noteRepairs(id, repairs)
+	}
+	return err
+}
+
+// scrubJournal checks the journal against its mirrors and the index against its digest. What is
+// lost from either is still in the other.
+func (h *Healer) scrubJournal(ctx context.Context) error {
+	repairs, err := h.Storage.Journal.Scrub(ctx)
+	h.noteRepairs(0, raid.Repairs{Mended: repairs.Mended})
+	if repairs.Lost > 0 {
+		h.Log.Error("the metadata journal is damaged beyond repair; writing it anew", "rows", repairs.Lost)
+		err = errors.Join(err, h.Storage.Meta.Compact())
+	}
+	return cmp.Or(err, h.Storage.Meta.Verify())
+}
+
+func (h *Healer) scrubRoutine(ctx context.Context) (bool, error) {
+	h.scrubber.running.Lock()
+	defer h.scrubber.running.Unlock()
+	state, err := h.scrubState()
+	now := h.Now()
+	switch {
+	case err != nil:
+		return false, err
+	case state.Began.IsZero() || state.Began.After(now):
+		// A new node has nothing old enough to have rotted.
+		state.Began = now
+		return false, h.saveScrubState(ctx, state)
+	case state.Next == 0 && now.Sub(state.Began) < ScrubEvery:
+		return false, nil
+	case state.Next == 0:
+		state.Began, state.Next = now, 1
+		if err := h.scrubJournal(ctx); err != nil {
+			return false, err
+		}
+	}
+
+	segments := h.Storage.Segments.Segments()
+	pace := h.routinePace(segments)
+	began := time.Now()
+	for _, segment := range segments {
+		if segment.ID < state.Next {
+			continue
+		}
+		if err := h.scrubSegment(ctx, segment.ID, pace); err != nil {
+			return false, err
+		}
+		if state.Next = segment.ID + 1; time.Since(began) > scrubStep {
+			return true, h.saveScrubState(ctx, state)
+		}
+	}
+	state.Next, state.Finished = 0, h.Now()
+	return true, h.saveScrubState(ctx, state)
+}
+
+// routinePace is just fast enough for a pass to take half of ScrubEvery.
+func (h *Healer) routinePace(segments []raid.SegmentState) raid.Pace {
+	var stored int64
+	for _, segment := range segments {
+		stored += h.shardBytes(segment.Segment) * int64(len(segment.Extents))
+	}
+	own := newPacer(func() int64 { return max(stored/int64(ScrubEvery/2/time.Second), leastScrubRate) })
+	return func(ctx context.Context, bytes int) error {
+		return cmp.Or(own.wait(ctx, bytes), h.Pace(ctx, bytes))
+	}
+}
+
+func (h *Healer) scrubState() (state ScrubState, err error) {
+	err = h.Storage.Meta.Grid().Read(func(view *meta.View) error {
+		record, found, err := view.Get([]byte(scrubKey))
+		if found {
+			state, err = codec.DecodeJSON[ScrubState]("scrub state", scrubVersion, record)
+		}
+		return err
+	})
+	return state, err
+}
+
+func (h *Healer) saveScrubState(ctx context.Context, state ScrubState) error {
+	record, err := codec.EncodeJSON(scrubVersion, state)
+	if err != nil {
+		return err
+	}
+	return h.Storage.Meta.Grid().Update(ctx, []byte(scrubKey), func(txn *meta.Txn) error {
+		txn.AllowWhenFull()
+		txn.Put([]byte(scrubKey), record)
+		return nil
+	})
+}
