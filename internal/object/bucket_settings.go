@@ -88,11 +88,11 @@ func (b *Bucket) validateStepFrom(before *Settings) error {
 
 // normalize validates the settings and brings them into their stored form.
 func (b *Bucket) normalize() (err error) {
-	switch {
+	switch c := b.Compliance; {
 	case !b.Consistency.Valid():
 		return refuse(ErrInvalidArgument,
 			"Consistency is all, strong-global, strong-site, read-after-new-write or available.")
-	case b.Compliance != nil && (b.Compliance.RetentionMinutes < 1 || b.Compliance.RetentionMinutes > MaxComplianceMinutes):
+	case c != nil && (c.RetentionMinutes < 1 || c.RetentionMinutes > MaxComplianceMinutes):
 		return refusef(ErrInvalidArgument, "A retention period is from 1 to %d minutes.", MaxComplianceMinutes)
 	}
 	if b.Tags, err = validTags(b.Tags, MaxBucketTags); err != nil {

@@ -110,12 +110,11 @@ func counterKey(bucket uuid.UUID, counter byte) []byte {
 }
 
 // ident names a version or an upload: a stamp that orders it among its key's, then random bytes so that it is
-// never given out twice. The zero ident is none.
+// never given out twice.
 type ident [16]byte
 
 func (id ident) stamp() uint64  { return binary.BigEndian.Uint64(id[:]) }
 func (id ident) String() string { return hex.EncodeToString(id[:]) }
-func (id ident) isZero() bool   { return id == ident{} }
 
 func (s *Store) newIdent(stamp uint64) (ident, error) {
 	var id ident

@@ -21,7 +21,7 @@ func TestBadLockRequests(t *testing.T) {
 	}
 	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, b, key, "on")), ErrInvalidArgument)
 	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, plain, key, HoldOn)), ErrInvalidRequest)
-	require.ErrorIs(t, errOf(r.SetRetention(r.ctx, plain, key, Retention{ModeGovernance, future}, false)), ErrInvalidRequest)
+	require.ErrorIs(t, errOf(r.SetRetention(r.ctx, plain, key, Retention{}, false)), ErrInvalidRequest)
 
 	info, err := r.SetRetention(r.ctx, b, key, Retention{ModeGovernance, future.Add(1999 * time.Microsecond)}, false)
 	require.NoError(t, err)

@@ -137,14 +137,19 @@ func TestRunningReadOutlivesItsObject(t *testing.T) {
 	r.put(b, "whole", data)
 	u := r.begin(b, &CreateUploadRequest{Key: "parts"})
 	r.complete(b, completion(u, r.part(b, u, 1, data)))
+	var open []*Object
 	for _, key := range []string{"whole", "parts"} {
 		o, err := r.Get(r.ctx, b, at(key, ""))
 		require.NoError(t, err)
 		defer o.Close()
-		r.put(b, key, noise(2, 1<<20))
-		r.delete(b, key, "")
-		require.NoError(t, r.Sweep(r.ctx))
-		r.stack.LiveBytes() // reclaims what it can
+		open = append(open, o)
+	}
+	r.reclaimAfter(func() {
+		r.put(b, "whole", "new")
+		r.delete(b, "parts", "")
+	})
+	r.put(b, "filler", noise(2, 3<<20))
+	for _, o := range open {
 		reader, err := o.Body(r.ctx)
 		require.NoError(t, err)
 		got, err := io.ReadAll(reader)
@@ -153,6 +158,25 @@ func TestRunningReadOutlivesItsObject(t *testing.T) {
 		o.Close()
 	}
 	r.requireCleanEnd()
+}
+
+func TestReadStartsAgainWhenItsSpaceIsReclaimed(t *testing.T) {
+	r := newRig(t)
+	b := r.bucket("bucket")
+	r.put(b, "key", "old")
+	var seen []string
+	o, err := r.openHeld(b, at("key", ""), func(info *Info) error {
+		if seen = append(seen, info.ETag); len(seen) == 1 {
+			r.reclaimAfter(func() { r.put(b, "key", "new") })
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	defer o.Close()
+	require.Equal(t, []string{md5Hex("old"), md5Hex("new")}, seen)
+	reader, err := o.Body(r.ctx)
+	require.NoError(t, err)
+	require.NoError(t, iotest.TestReader(reader, []byte("new")))
 }
 
 func TestConditionalWritesAreAtomic(t *testing.T) {

@@ -221,6 +221,22 @@ func (r *rig) usage() TenantUsage {
 	return usage
 }
 
+// reclaimAfter runs drop, which must drop all data that is stored now, and then deletes the segments that held it.
+func (r *rig) reclaimAfter(drop func()) {
+	r.t.Helper()
+	segments, err := r.stack.Blobs.LiveBytes()
+	require.NoError(r.t, err)
+	for id := range segments {
+		r.stack.Segments.Seal(id)
+	}
+	drop()
+	require.NoError(r.t, r.Sweep(r.ctx))
+	require.NoError(r.t, r.stack.Blobs.Sweep(r.ctx))
+	for id := range segments {
+		require.Eventually(r.t, func() bool { return r.stack.Blobs.Reclaim(id) == nil }, time.Minute, time.Millisecond)
+	}
+}
+
 // requireCleanEnd deletes everything, and checks that neither a byte nor a record is left.
 func (r *rig) requireCleanEnd() {
 	r.t.Helper()

@@ -20,8 +20,9 @@ import (
 // ErrChanged reports a version that is gone or is no longer as a walk saw it.
 var ErrChanged = errors.New("the version has changed since it was scanned")
 
-// MaxCountedNewer is where Scanned.NewerNoncurrent stops counting, far above what a lifecycle rule can keep.
-const MaxCountedNewer = 10 * lifecycle.MaxNewerNoncurrent
+// MaxCountedNewer is where Scanned.NewerNoncurrent stops counting, above what a lifecycle rule can keep. It bounds
+// the work of resuming a walk in the middle of a key.
+const MaxCountedNewer = lifecycle.MaxNewerNoncurrent + 1
 
 // Cursor is a place in a walk, and can be stored. The zero Cursor is the start.
 type Cursor struct {
@@ -65,11 +66,15 @@ func (s *Store) Walk(ctx context.Context, b *Bucket, after Cursor, limit int) ([
 }
 
 // WalkKey is Walk over one key.
-func (s *Store) WalkKey(ctx context.Context, b *Bucket, key string, after Cursor, limit int) ([]Scanned, Cursor, error) {
+func (s *Store) WalkKey(
+	ctx context.Context, b *Bucket, key string, after Cursor, limit int,
+) ([]Scanned, Cursor, error) {
 	return s.walk(ctx, b, nameOf(b.ID, key), after, limit)
 }
 
-func (s *Store) walk(ctx context.Context, b *Bucket, prefix []byte, after Cursor, limit int) ([]Scanned, Cursor, error) {
+func (s *Store) walk(
+	ctx context.Context, b *Bucket, prefix []byte, after Cursor, limit int,
+) ([]Scanned, Cursor, error) {
 	w := walker{bucket: b, after: after}
 	var next Cursor
 	err := s.readPartition(b, func(view *meta.View) error {

@@ -63,6 +63,26 @@ func TestWalk(t *testing.T) {
 	require.Zero(t, next)
 }
 
+func TestWalkResumesDeepInAKey(t *testing.T) {
+	r := newRig(t)
+	b := r.lockBucket()
+	var written []string
+	for range MaxCountedNewer + 9 {
+		written = append(written, r.put(b, "key", "").VersionID)
+	}
+	first, next, err := r.Walk(r.ctx, b, Cursor{}, MaxCountedNewer+6)
+	require.NoError(t, err)
+	require.NoError(t, r.Remove(r.ctx, b, &first[len(first)-1]))
+	rest, next, err := r.Walk(r.ctx, b, next, MaxPageSize)
+	require.NoError(t, err)
+	require.Zero(t, next)
+	require.Len(t, rest, 3)
+	for i, v := range rest {
+		require.Equal(t, written[2-i], v.VersionID)
+		require.Equal(t, MaxCountedNewer, v.NewerNoncurrent)
+	}
+}
+
 func TestSystemRemovalNeedsAnUnchangedUnlockedVersion(t *testing.T) {
 	r := newRig(t)
 	b := r.lockBucket()

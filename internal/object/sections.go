@@ -56,7 +56,7 @@ func (a *Attributes) encode(w *codec.Writer) {
 	}
 }
 
-func (a *Attributes) decode(r *codec.Reader) {
+func decodeAttributes(r *codec.Reader) (a Attributes) {
 	flags := r.Uint()
 	if flags&^knownAttributeFlags != 0 {
 		r.Fail()
@@ -84,6 +84,7 @@ func (a *Attributes) decode(r *codec.Reader) {
 	case flags&flagHoldOff != 0:
 		a.LegalHold = HoldOff
 	}
+	return a
 }
 
 func encodePairs(w *codec.Writer, pairs []Pair) {

@@ -41,7 +41,7 @@ func decodeUpload(b *Bucket, key string, record []byte) (*upload, error) {
 	u.ChecksumType = checksum.DecodeType(r)
 	u.reducedRedundancy = r.Bool()
 	u.Encryption, u.sealedKey = decodeSeal(r)
-	u.attributes.decode(r)
+	u.attributes = decodeAttributes(r)
 	u.derive(b, key)
 	return u, r.Finish()
 }

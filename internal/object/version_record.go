@@ -148,7 +148,7 @@ func decodeVersion(key string, record []byte) (*version, error) {
 	if v.LastAccess = v.Modified; flags&flagAccessed != 0 {
 		v.LastAccess = decodeTime(r)
 	}
-	v.Attributes.decode(r)
+	v.Attributes = decodeAttributes(r)
 	v.Encryption, v.sealedKey = decodeSeal(r)
 	if v.multipart() {
 		r.Fixed(v.upload[:])
