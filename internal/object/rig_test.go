@@ -52,7 +52,8 @@ func newRig(t *testing.T) *rig {
 	t.Parallel()
 	master, err := secret.Generate(rand.Reader)
 	require.NoError(t, err)
-	r := &rig{t: t, ctx: t.Context(), stack: storagetest.New(t), keyring: secret.NewKeyring(master, rand.Reader)}
+	stack := storagetest.NewShaped(t, storagetest.Shape{Flash: 3}) // few drives, since formatting them is the cost
+	r := &rig{t: t, ctx: t.Context(), stack: stack, keyring: secret.NewKeyring(master, rand.Reader)}
 	r.options = grid.Defaults()
 	r.options.AllowObjectLock, r.options.AllowLegacyCompliance = true, true
 	start := time.Date(2030, time.March, 4, 5, 6, 7, 0, time.UTC).UnixMilli()
