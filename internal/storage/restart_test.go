@@ -20,36 +20,36 @@ func TestAnyTwoDrivesMayGo(t *testing.T) {
 	for _, pair := range [][]string{{"flash0", "flash1"}, {"flash2", "hdd0"}, {"hdd0", "hdd1"}, {"hdd3", "hdd5"}} {
 		t.Run(fmt.Sprint(pair), func(t *testing.T) {
 			t.Parallel()
-			n := newNode(t, storagetest.Shape{})
-			n.fill("a")
+			n := storagetest.NewShelf(t, storagetest.Shape{})
+			n.Fill("a")
 			require.NoError(t, n.Meta.Compact())
-			n.fill("b")
+			n.Fill("b")
 			n.Crash()
 			n.Pull(pair...)
 			require.NoError(t, os.RemoveAll(n.Config.MetaDir))
 			require.NoError(t, n.Start())
-			n.check()
+			n.Check()
 
 			// What is written now can again lose two, and so can the journal once it is compacted.
-			clear(n.want)
-			n.fill("c")
+			clear(n.Want)
+			n.Fill("c")
 			require.NoError(t, n.Meta.Compact())
 			n.Crash()
 			n.Pull(n.Disks[0].Name(), n.Disks[3].Name())
 			require.NoError(t, os.RemoveAll(n.Config.MetaDir))
 			require.NoError(t, n.Start())
-			n.check()
+			n.Check()
 		})
 	}
 }
 
 func TestThreeDrivesOfASegmentGoneIsAnError(t *testing.T) {
-	n := newNode(t, storagetest.Shape{})
-	n.fill("")
+	n := storagetest.NewShelf(t, storagetest.Shape{})
+	n.Fill("")
 	n.Crash()
 	pulled := n.Pull("hdd0", "hdd1", "hdd2")
 	require.NoError(t, n.Start())
-	_, err := n.get("large")
+	_, err := n.Get("large")
 	require.ErrorIs(t, err, raid.ErrUnreadable)
 	for _, d := range pulled {
 		require.ErrorContains(t, err, d.Name()+" is missing")
@@ -57,7 +57,7 @@ func TestThreeDrivesOfASegmentGoneIsAnError(t *testing.T) {
 
 	n.Plug(pulled...)
 	n.Restart()
-	n.check()
+	n.Check()
 }
 
 func images(disks []*simdisk.Disk) (all []simdisk.Image) {
@@ -69,8 +69,8 @@ func images(disks []*simdisk.Disk) (all []simdisk.Image) {
 
 func TestTooManyMissingNamesThemAndChangesNothing(t *testing.T) {
 	for _, missing := range [][]string{{"flash0", "flash1", "flash2"}, {"hdd0", "hdd1", "hdd2", "hdd3", "hdd4"}} {
-		n := newNode(t, storagetest.Shape{})
-		n.fill("")
+		n := storagetest.NewShelf(t, storagetest.Shape{})
+		n.Fill("")
 		n.Crash()
 		pulled := n.Pull(missing...)
 		before := images(n.Disks)
@@ -82,17 +82,17 @@ func TestTooManyMissingNamesThemAndChangesNothing(t *testing.T) {
 
 		n.Plug(pulled...)
 		require.NoError(t, n.Start())
-		n.check()
+		n.Check()
 	}
 }
 
 func TestOldContentsNeverRollBack(t *testing.T) {
-	n := newNode(t, storagetest.Shape{})
-	n.fill("")
+	n := storagetest.NewShelf(t, storagetest.Shape{})
+	n.Fill("")
 	old := images(n.Disks)
 	n.Restart()
-	n.fill("")
-	n.remove("tiny")
+	n.Fill("")
+	n.Remove("tiny")
 	n.Crash()
 	current := images(n.Disks)
 	rollBack := func(names ...string) {
@@ -114,17 +114,17 @@ func TestOldContentsNeverRollBack(t *testing.T) {
 
 	rollBack("flash0", "flash1", "hdd0", "hdd1")
 	require.NoError(t, n.Start())
-	n.check()
-	gone, err := n.get("tiny")
+	n.Check()
+	gone, err := n.Get("tiny")
 	require.NoError(t, err)
 	require.Nil(t, gone)
 }
 
 func TestIndexAheadOfTheJournalIsRefused(t *testing.T) {
-	n := newNode(t, storagetest.Shape{})
-	n.fill("")
+	n := storagetest.NewShelf(t, storagetest.Shape{})
+	n.Fill("")
 	old := images(n.Disks)
-	n.put("tiny", 2)
+	n.Put("tiny", 2)
 	n.Crash()
 	current := images(n.Disks)
 	for i, d := range n.Disks {
@@ -137,7 +137,7 @@ func TestIndexAheadOfTheJournalIsRefused(t *testing.T) {
 		d.Restore(current[i])
 	}
 	require.NoError(t, n.Start())
-	n.check()
+	n.Check()
 }
 
 func TestSmallNodesDoTheirBest(t *testing.T) {
@@ -150,23 +150,23 @@ func TestSmallNodesDoTheirBest(t *testing.T) {
 		{storagetest.Shape{HDD: 3}, []string{"hdd0", "hdd2"}},
 		{storagetest.Shape{Flash: 2, HDD: 2}, []string{"flash0", "flash1"}},
 	} {
-		n := newNode(t, c.shape)
-		n.fill("")
+		n := storagetest.NewShelf(t, c.shape)
+		n.Fill("")
 		n.Crash()
 		n.Pull(c.lose...)
 		require.NoError(t, n.Start())
-		n.check()
-		n.remove("small")
+		n.Check()
+		n.Remove("small")
 	}
 }
 
 func TestAMinorityNeedsTheWitness(t *testing.T) {
-	n := newNode(t, storagetest.Shape{HDD: 3})
+	n := storagetest.NewShelf(t, storagetest.Shape{HDD: 3})
 	n.Crash()
 	stale := n.Pull("hdd0", "hdd1")
 	require.NoError(t, n.Start())
-	n.put("empty", 0)
-	require.ErrorIs(t, n.tryPut("one copy", []byte("x")), raid.ErrTooFewDrives)
+	n.Put("empty", 0)
+	require.ErrorIs(t, n.TryPut("one copy", []byte("x")), raid.ErrTooFewDrives)
 	n.Crash()
 
 	current := n.Disks
@@ -200,22 +200,22 @@ func TestDamagedIndexIsRebuilt(t *testing.T) {
 		"the manifest is gone":   func(dir string) error { return os.Remove(filepath.Join(dir, "MANIFEST")) },
 		"the checkpoint is torn": func(dir string) error { return os.Truncate(filepath.Join(dir, "CHECKPOINT"), 9) },
 	}
-	n := newNode(t, storagetest.Shape{})
-	n.fill("a")
+	n := storagetest.NewShelf(t, storagetest.Shape{})
+	n.Fill("a")
 	require.NoError(t, n.Meta.Compact())
 	for name, damage := range damages {
-		n.fill(name)
+		n.Fill(name)
 		n.Stop()
 		require.NoError(t, damage(n.Config.MetaDir), name)
 		require.NoError(t, n.Start(), name)
-		n.check()
+		n.Check()
 	}
 }
 
 // A start that dies early must not use up the journal's spare extents, nor lose anything.
 func TestCrashesDuringTheStart(t *testing.T) {
-	n := newNode(t, storagetest.Shape{Flash: 3, HDD: 1})
-	n.fill("")
+	n := storagetest.NewShelf(t, storagetest.Shape{Flash: 3, HDD: 1})
+	n.Fill("")
 	started := false
 	for step := 1; !started; step += 3 {
 		n.Crash()
@@ -223,32 +223,32 @@ func TestCrashesDuringTheStart(t *testing.T) {
 		started = n.Start() == nil && !n.Power.Off()
 	}
 	n.Restart()
-	n.check()
+	n.Check()
 }
 
 func TestAFailingDriveDoesNotFailWrites(t *testing.T) {
 	for _, faults := range []simdisk.Faults{{FailWrites: true}, {FailFlushes: true}, {FailReads: true}} {
-		n := newNode(t, storagetest.Shape{})
-		n.fill("a")
+		n := storagetest.NewShelf(t, storagetest.Shape{})
+		n.Fill("a")
 		n.Disk("flash1").SetFaults(faults)
 		n.Disk("hdd4").SetFaults(faults)
-		n.fill("b")
-		n.check()
+		n.Fill("b")
+		n.Check()
 		n.Restart()
-		n.check()
+		n.Check()
 	}
 }
 
 func TestTheJournalIsTrimmed(t *testing.T) {
-	n := newNode(t, storagetest.Shape{DriveSize: 16 << 20, ExtentSize: 256 << 10})
+	n := storagetest.NewShelf(t, storagetest.Shape{DriveSize: 16 << 20, ExtentSize: 256 << 10})
 	// Each change takes a block of each mirror, so together they are more than a drive holds.
 	for i := range 4200 {
-		n.put(fmt.Sprint(i%10), 0)
+		n.Put(fmt.Sprint(i%10), 0)
 	}
-	n.fill("")
+	n.Fill("")
 	require.Less(t, n.Meta.Usage().Log, 20)
 	n.Crash()
 	require.NoError(t, os.RemoveAll(n.Config.MetaDir))
 	require.NoError(t, n.Start())
-	n.check()
+	n.Check()
 }

@@ -1,0 +1,15 @@
+package meta
+
+// Tamper changes Badger behind the log's back.
+func (g *Group) Tamper(key string) error {
+	return (&machine{g}).store([]write{{key: []byte(key), deleted: true}})
+}
+
+// ProposeFromEarlierTerm proposes what a deposed leader would have decided.
+func (g *Group) ProposeFromEarlierTerm(key string) error {
+	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: []write{{key: []byte(key)}}})
+	return err
+}
+
+// Checkpoint flushes Badger now.
+func (s *Store) Checkpoint() error { return s.index.checkpoint() }
