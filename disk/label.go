@@ -20,8 +20,7 @@ const (
 	headerSize  = 4 << 20
 	trailerSize = 1 << 20
 
-	// MinExtentSize and MaxExtentSize bound the size of extents, which is a power of two.
-	MinExtentSize = 256 << 10
+	// MaxExtentSize bounds the size of extents, which is a power of two.
 	MaxExtentSize = 256 << 20
 	// MinExtents is the fewest extents that leave room for data beside the reserves.
 	MinExtents = 32

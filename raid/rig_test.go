@@ -65,7 +65,7 @@ func newRig(t *testing.T, drives int) *rig {
 	return r
 }
 
-func (r *rig) addDrive(node disk.NodeID, site string, extents int) disk.DriveID {
+func (r *rig) addDrive(node disk.NodeID, site string, extents int) {
 	label := disk.Label{
 		Node: node, Drive: disk.DriveID{UUID: uuid.New()}, Grade: disk.HDD, ExtentSize: extentSize, Extents: extents,
 	}
@@ -79,7 +79,6 @@ func (r *rig) addDrive(node disk.NodeID, site string, extents int) disk.DriveID 
 	require.NoError(r.t, err)
 	r.media[label.Drive], r.drives[label.Drive] = medium, drive
 	r.Pool().Add(drive, site)
-	return label.Drive
 }
 
 func (r *rig) bytes(size int) []byte {

@@ -3,6 +3,7 @@ package blob
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -180,7 +181,7 @@ func (r *reader) WriteTo(to io.Writer) (total int64, err error) {
 		n, err = to.Write(r.unread)
 		r.unread, total = r.unread[n:], total+int64(n)
 	}
-	if err == nil && r.err != io.EOF {
+	if err == nil && !errors.Is(r.err, io.EOF) {
 		err = r.err
 	}
 	return total, err

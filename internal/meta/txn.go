@@ -3,8 +3,9 @@ package meta
 import "fmt"
 
 const (
-	// MaxChangeSize and MaxChangeOperations bound one Update, so that it is atomic in Badger too.
-	MaxChangeSize       = 1 << 20
+	// MaxChangeSize bounds one Update, so that it is atomic in Badger too.
+	MaxChangeSize = 1 << 20
+	// MaxChangeOperations bounds its puts, deletes and additions together.
 	MaxChangeOperations = 5000
 	// MaxKeySize leaves room for an S3 key in which every byte is escaped.
 	MaxKeySize = 8 << 10
