@@ -18,7 +18,7 @@ type Config struct {
 	// Ready reports whether the node can serve. It decides the answer to OPTIONS /.
 	Ready  func() bool
 	Now    func() time.Time
-	Random io.Reader // seeds the request IDs
+	Random io.Reader // seeds the request IDs; without it, the clock does
 	Logger *slog.Logger
 
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.

@@ -1,16 +1,153 @@
-// Package s3 is the S3 wire protocol.
+// Package s3 is the S3 wire protocol: it turns HTTP requests into calls of the object layer. docs/s3.md describes
+// what it serves.
+//
+// Invariants:
+//   - A handler is reached only through the table in operations.go, and only after the table's action is allowed.
+//   - What is not understood is refused. It never selects another operation, and a write never ignores it.
+//   - Requests are routed by signature.Target and read through the verified headers. Paths are never cleaned.
+//   - A response that cannot be completed ends in an error document or in a broken connection.
+//   - Every request ends in request.finish, which reports it.
 package s3
 
-import "net/http"
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"net/http"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
 
-// NewHandler returns the S3 endpoint.
+	"golang.org/x/sync/semaphore"
+
+	"sgd/s3/policy"
+	"sgd/s3/signature"
+	"sgd/s3/xmldoc"
+)
+
+// maxParsers is how many large documents are parsed at once. A parsed one takes several times its size.
+const maxParsers = 2
+
+type handler struct {
+	Config
+	router   router
+	verifier *signature.Verifier
+	policies *policy.Cache
+
+	lastID  atomic.Uint64
+	running atomic.Int64
+
+	requestMemory, responseMemory, anonymousMemory *semaphore.Weighted
+	parsers                                        *semaphore.Weighted
+	writers                                        sync.Pool // of *xmldoc.Writer
+}
+
+// NewHandler returns the S3 endpoint. Serve it directly: http.ServeMux would clean its paths.
 func NewHandler(cfg Config) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch {
-		case r.Method != http.MethodOptions:
-			w.WriteHeader(http.StatusNotImplemented)
-		case !cfg.Ready():
-			w.WriteHeader(http.StatusServiceUnavailable)
+	cfg.MaxRequests = cmp.Or(cfg.MaxRequests, DefaultMaxRequests)
+	cfg.ProgressTimeout = cmp.Or(cfg.ProgressTimeout, DefaultProgressTimeout)
+	cfg.KeepAliveInterval = cmp.Or(cfg.KeepAliveInterval, DefaultKeepAliveInterval)
+	h := &handler{
+		Config:          cfg,
+		router:          newRouter(operations()),
+		verifier:        signature.NewVerifier(cfg.Now),
+		policies:        policy.NewCache(),
+		requestMemory:   semaphore.NewWeighted(MaxDocumentMemory),
+		responseMemory:  semaphore.NewWeighted(MaxDocumentMemory),
+		anonymousMemory: semaphore.NewWeighted(MaxDocumentMemory / 4),
+		parsers:         semaphore.NewWeighted(maxParsers),
+		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
+	}
+	h.lastID.Store(cfg.firstRequestID())
+	return h
+}
+
+// firstRequestID keeps the IDs of different runs and nodes apart.
+func (cfg *Config) firstRequestID() uint64 {
+	var seed [8]byte
+	if cfg.Random != nil {
+		if _, err := io.ReadFull(cfg.Random, seed[:]); err == nil {
+			return binary.BigEndian.Uint64(seed[:])
 		}
-	})
+	}
+	return uint64(cfg.Now().UnixNano())
+}
+
+func (h *handler) nextRequestID() string {
+	var id [16]byte
+	for i, n := len(id)-1, h.lastID.Add(1); i >= 0; i, n = i-1, n>>4 {
+		id[i] = "0123456789ABCDEF"[n&15]
+	}
+	return string(id[:])
+}
+
+func (h *handler) ServeHTTP(w http.ResponseWriter, hr *http.Request) {
+	r := h.newRequest(w, hr)
+	r.finish(r.run())
+}
+
+func (r *request) run() (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if err := r.locate(); err != nil {
+		return err
+	}
+	if r.http.Method == http.MethodOptions {
+		return r.answerOptions()
+	}
+	r.allowOrigin()
+	defer r.running.Add(-1)
+	if r.running.Add(1) > int64(r.MaxRequests) {
+		return slowDown.errorf("The node is serving as many requests as it can. Try again.")
+	}
+	if err := r.authenticate(); err != nil {
+		return err
+	}
+	if err := r.admit(); err != nil {
+		return err
+	}
+	if err := r.op.handle(r); err != nil {
+		return r.hideAbsence(err)
+	}
+	return nil
+}
+
+// finish completes the response and reports the request.
+func (r *request) finish(err error) {
+	broken := false
+	if err != nil {
+		broken = !r.sendError(err)
+	} else if r.status == 0 {
+		r.sendStatus(http.StatusOK)
+	}
+	r.releaseDocuments()
+	if r.Finished != nil {
+		r.Finished(r.record())
+	}
+	if broken {
+		panic(http.ErrAbortHandler)
+	}
+	r.linger()
+}
+
+func (r *request) record() Record {
+	record := Record{
+		RequestID: r.id, Client: r.http.RemoteAddr, Bucket: r.bucketName, Key: r.target.Key,
+		Status: r.status, ErrorCode: r.errorCode, BytesIn: r.body.count, BytesOut: r.sent,
+		Started: r.started, Duration: r.Now().Sub(r.started),
+	}
+	if r.op != nil {
+		record.Operation = r.op.name
+	}
+	if id := r.identity; id != nil {
+		record.Account, record.User, record.AccessKey = id.Tenant.ID, id.User.Name, id.Key.ID
+	}
+	if r.bucket != nil {
+		record.BucketOwner = r.bucket.Owner
+	}
+	return record
 }

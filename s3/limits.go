@@ -21,12 +21,17 @@ const (
 	MaxDocumentBytes = 256 << 10
 	// MaxListDocumentBytes bounds the body of DeleteObjects, CompleteMultipartUpload and a lifecycle configuration.
 	MaxListDocumentBytes = 8 << 20
-	// MaxDocumentMemory bounds the XML and policy bodies that are held at once.
-	MaxDocumentMemory = 32 << 20
-	// MaxDrainBytes is how much of a refused request's body is read so that the connection can be used again.
-	MaxDrainBytes = 16 << 20
+	// SmallDocumentBytes is how much of a document, sent or received, is not counted against MaxDocumentMemory.
+	SmallDocumentBytes = 16 << 10
+	// MaxDocumentMemory bounds the documents that are held at once. Requests and responses have that much each,
+	// and anonymous callers a quarter of it on their own.
+	MaxDocumentMemory = 64 << 20
+	// MaxDrainBytes is how much of a refused request's body is read so that the client gets to see the refusal.
+	MaxDrainBytes = 64 << 20
 	// DrainTimeout is how long that may take.
 	DrainTimeout = 5 * time.Second
+	// MaxCORSRequestHeaders is how many headers a preflight may ask about.
+	MaxCORSRequestHeaders = 100
 	// MaxBucketsPage is the most buckets that a paged ListBuckets returns.
 	MaxBucketsPage = 10_000
 	// LargePutBytes is the size above which one PUT is logged as a warning.

@@ -16,6 +16,8 @@ func NewServer(handler http.Handler, logger *slog.Logger) *http.Server {
 		MaxHeaderBytes:    MaxHeaderBytes,
 		ReadHeaderTimeout: HeaderTimeout,
 		IdleTimeout:       IdleTimeout,
+		// The handler answers OPTIONS * too, so that the response has a request ID.
+		DisableGeneralOptionsHandler: true,
 		// Failed handshakes and broken connections are the client's business.
 		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
 	}

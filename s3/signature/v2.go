@@ -40,8 +40,27 @@ func (r *Request) parseV2Query() error {
 		return accessDenied.errorf("A presigned URL needs AWSAccessKeyId, Signature, and Expires in seconds.")
 	}
 	r.expiresAt = time.Unix(min(seconds, latestV2Expiry), 0)
+	if i := slices.IndexFunc(query, hidesSignedParam); i >= 0 {
+		return accessDenied.errorf("The value of %.64q reads as another signed parameter.", query[i].Name)
+	}
 	return nil
 }
+
+// hidesSignedParam finds a signed value that swallows the next parameter. V2 signs values unescaped, so a URL's
+// holder could otherwise drop "&versionId=1" by moving it into the value before it.
+func hidesSignedParam(p Param) bool {
+	if !SignedInV2URL(p.Name) {
+		return false
+	}
+	return slices.ContainsFunc(strings.Split(p.Value, "&")[1:], func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return SignedInV2URL(name)
+	})
+}
+
+// SignedInV2URL reports whether a V2 presigned URL's signature covers a subresource or parameter. The URL's holder
+// can add any other, so no other may select an operation.
+func SignedInV2URL(name string) bool { return setOf(name) != 0 }
 
 func signsV2(secret string, text []byte, signature string) bool {
 	mac := hmac.New(sha1.New, []byte(secret))
@@ -99,10 +118,10 @@ func (r *Request) v2Resources() []string {
 		// botocore sends /bucket and signs /bucket/.
 		paths = append(paths, path+"/")
 	}
-	sets := []subresourceSet{classic | newer | grid, classic | newer}
+	sets := []subresourceSet{classic | newer | grid}
 	if r.Mechanism == V2Header {
 		// Not for URLs, whose holder could turn an upload into a legal hold by adding a parameter.
-		sets = append(sets, classic|grid, classic)
+		sets = append(sets, classic|newer, classic|grid, classic)
 	}
 	var resources []string
 	for _, set := range sets {

@@ -101,7 +101,12 @@ func TestV2Resources(t *testing.T) {
 		header, fromURL code
 	}{
 		{"/b?x-ntap-sg-consistency=all", "/b?x-ntap-sg-consistency=all", passes, passes},
-		{"/b?x-ntap-sg-consistency=all", "/b", passes, passes},
+		{"/b?x-ntap-sg-consistency=all", "/b", passes, signatureMismatch},
+		{"/b?x-ntap-sg-compliance", "/b", passes, signatureMismatch},
+		{"/?x-ntap-sg-usage", "/", passes, signatureMismatch},
+		{"/b/k?response-expires=0%26versionId%3D1", "/b/k?response-expires=0&versionId=1", passes, accessDenied},
+		{"/b/k?response-expires=0%26tagging", "/b/k?response-expires=0&tagging", passes, accessDenied},
+		{"/b/k?response-content-disposition=R%26D", "/b/k?response-content-disposition=R&D", passes, passes},
 		{"/b?x-ntap-sg-consistency=all", "/b?x-ntap-sg-consistency=available", signatureMismatch, signatureMismatch},
 		{"/b/k?legal-hold", "/b/k?legal-hold", passes, passes},
 		{"/b/k?legal-hold", "/b/k", passes, signatureMismatch},

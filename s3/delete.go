@@ -1,0 +1,133 @@
+package s3
+
+import (
+	"sgd/internal/object"
+	"sgd/s3/policy"
+	"sgd/s3/xmldoc"
+)
+
+// bypassesGovernance reports whether the request asks to bypass governance retention, and may.
+func (s *subject) bypassesGovernance() (bool, error) {
+	asked, err := s.request.flag(headerBypassGovernance)
+	return asked && s.may(policy.BypassGovernanceRetention), err
+}
+
+func (r *request) deleteObject() (err error) {
+	if err := r.allowDeletion(); err != nil {
+		return err
+	}
+	if r.has("If-None-Match") {
+		return notImplemented.errorf("If-None-Match is not implemented for deletes.")
+	}
+	req := object.DeleteRequest{Target: r.target, IfMatch: r.get("If-Match")}
+	if req.IfSize, err = r.sizeHeader("X-Amz-If-Match-Size"); err != nil {
+		return err
+	}
+	if header := "X-Amz-If-Match-Last-Modified-Time"; r.has(header) {
+		if req.IfModified = parseTime(r.get(header)); req.IfModified.IsZero() {
+			return invalidArgument.errorf("x-amz-if-match-last-modified-time must be an HTTP date.")
+		}
+	}
+	if req.BypassGovernance, err = r.bypassesGovernance(); err != nil {
+		return err
+	}
+	deleted, err := r.Objects.Delete(r.ctx, r.bucket, req)
+	if err != nil {
+		return err
+	}
+	r.setOptional(headerVersionID, deleted.VersionID)
+	if deleted.DeleteMarker {
+		r.set("x-amz-delete-marker", "true")
+	}
+	return r.sendNoContent()
+}
+
+func (r *request) deleteObjects() error {
+	if _, err := r.flag(headerBypassGovernance); err != nil {
+		return err
+	}
+	var (
+		entries []object.DeleteRequest
+		quiet   bool
+	)
+	err := r.readXML(document{root: "Delete", long: true, needsDigest: true}, func(root *xmldoc.Element) {
+		entries, quiet = parseDeletions(root), root.Child("Quiet").Bool()
+	})
+	if err != nil {
+		return err
+	}
+	denials := make([]error, len(entries))
+	allowed := make([]object.DeleteRequest, 0, len(entries))
+	for i := range entries {
+		if denials[i] = r.admitDeletion(&entries[i]); denials[i] == nil {
+			allowed = append(allowed, entries[i])
+		}
+	}
+	outcomes, err := r.Objects.DeleteMany(r.ctx, r.bucket, allowed)
+	if err != nil {
+		return err
+	}
+	w := r.beginXML("DeleteResult")
+	for i, entry := range entries {
+		outcome := object.DeleteOutcome{Err: denials[i]}
+		if outcome.Err == nil {
+			outcome, outcomes = outcomes[0], outcomes[1:]
+		}
+		if outcome.Err != nil || !quiet {
+			r.writeDeletion(w, entry.Target, outcome)
+		}
+	}
+	return r.sendXML()
+}
+
+func parseDeletions(root *xmldoc.Element) []object.DeleteRequest {
+	elements := root.All("Object")
+	if len(elements) == 0 || len(elements) > object.MaxBatchDelete {
+		root.Failf("must list from 1 to %d objects", object.MaxBatchDelete)
+		return nil
+	}
+	entries := make([]object.DeleteRequest, len(elements))
+	for i, e := range elements {
+		entries[i] = object.DeleteRequest{
+			Target:  object.Target{Key: e.Need("Key").Text(), VersionID: e.Child("VersionId").Word()},
+			IfMatch: e.Child("ETag").Word(),
+			IfSize:  xmldoc.Optional(e.Child("Size"), (*xmldoc.Element).Int64),
+		}
+		modified := e.Child("LastModifiedTime")
+		if entries[i].IfModified = parseTime(modified.Word()); entries[i].IfModified.IsZero() {
+			modified.Failf("must be a time")
+		}
+	}
+	return entries
+}
+
+// admitDeletion authorizes one entry of DeleteObjects as if it were a DeleteObject.
+func (r *request) admitDeletion(entry *object.DeleteRequest) (err error) {
+	s := r.about(entry.Target)
+	if err := s.authorize(s.pick(r.op.action, policy.DeleteObjectVersion)); err != nil {
+		return err
+	}
+	if entry.BypassGovernance, err = s.bypassesGovernance(); err != nil {
+		return err
+	}
+	return r.allowDeletion()
+}
+
+func (r *request) writeDeletion(w *xmldoc.Writer, target object.Target, outcome object.DeleteOutcome) {
+	if outcome.Err != nil {
+		w.Open("Error")
+	} else {
+		w.Open("Deleted")
+	}
+	w.Text("Key", target.Key)
+	w.Optional("VersionId", target.VersionID)
+	if outcome.Err != nil {
+		explained := r.explain(outcome.Err)
+		w.Text("Code", explained.Code)
+		w.Text("Message", explained.Message)
+	} else if outcome.DeleteMarker {
+		w.Bool("DeleteMarker", true)
+		w.Text("DeleteMarkerVersionId", outcome.VersionID)
+	}
+	w.Close()
+}
