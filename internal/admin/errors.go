@@ -8,6 +8,7 @@ import (
 
 	"sgd/internal/grid"
 	"sgd/internal/meta"
+	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/s3/policy"
 )
@@ -23,6 +24,7 @@ const (
 	CodeNoRoute      Code = "NoRoute"
 	CodeExists       Code = "AlreadyExists"
 	CodeInUse        Code = "InUse"
+	CodeRefused      Code = "Refused"
 	CodeLimit        Code = "LimitReached"
 	CodeTooLarge     Code = "TooLarge"
 	CodeFull         Code = "NodeFull"
@@ -50,7 +52,7 @@ func (c Code) status() int {
 		return http.StatusUnauthorized
 	case CodeNotFound, CodeNoRoute:
 		return http.StatusNotFound
-	case CodeExists, CodeInUse, CodeLimit:
+	case CodeExists, CodeInUse, CodeRefused, CodeLimit:
 		return http.StatusConflict
 	case CodeTooLarge:
 		return http.StatusRequestEntityTooLarge
@@ -80,6 +82,8 @@ func toError(err error) *Error {
 		{grid.ErrInvalid, CodeInvalid},
 		{policy.ErrMalformed, CodeInvalid},
 		{policy.ErrTooLarge, CodeInvalid},
+		{storage.ErrNoSuchDrive, CodeNotFound},
+		{storage.ErrRefused, CodeRefused},
 		{meta.ErrFull, CodeFull},
 		{meta.ErrUnavailable, CodeUnavailable},
 		{context.Canceled, CodeUnavailable},

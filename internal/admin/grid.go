@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"sgd/internal/grid"
+	"sgd/internal/units"
 )
 
 const (
@@ -27,6 +28,9 @@ type GridOptionsUpdate struct {
 	AllowLegacyCompliance     *bool    `json:"allowLegacyCompliance,omitempty"`
 	AllowUnsignedHeaders      *bool    `json:"allowUnsignedHeaders,omitempty"`
 	BucketsPerTenant          *int     `json:"bucketsPerTenant,omitempty"`
+
+	BackgroundRate *units.Size    `json:"backgroundRate,omitempty"`
+	RebuildDelay   *grid.Duration `json:"rebuildDelay,omitempty"`
 }
 
 func (s *Services) gridRoutes() []route {
@@ -47,6 +51,8 @@ func (u GridOptionsUpdate) apply(options *grid.Options) error {
 	assign(&options.AllowLegacyCompliance, u.AllowLegacyCompliance)
 	assign(&options.AllowUnsignedHeaders, u.AllowUnsignedHeaders)
 	assign(&options.BucketsPerTenant, u.BucketsPerTenant)
+	assign(&options.BackgroundRate, u.BackgroundRate)
+	assign(&options.RebuildDelay, u.RebuildDelay)
 	err := cmp.Or(
 		editNames(&options.Regions, u.AddRegions, u.RemoveRegions, "the grid's regions"),
 		editNames(&options.Domains, u.AddDomains, u.RemoveDomains, "the grid's domain names"),

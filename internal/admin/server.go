@@ -20,7 +20,10 @@ type Services struct {
 	Tenants *tenant.Store
 	Usage   UsageSource
 	Grid    *grid.Settings
+	Node    Node
 	Logger  *slog.Logger
+	// Profiling adds Go's profiles, under /debug/pprof/.
+	Profiling bool
 }
 
 // routes is the whole API.
@@ -31,6 +34,8 @@ func (s *Services) routes() []route {
 		s.groupRoutes(),
 		s.keyRoutes(),
 		s.gridRoutes(),
+		s.nodeRoutes(),
+		s.profileRoutes(),
 	)
 }
 

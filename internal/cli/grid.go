@@ -9,6 +9,7 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/grid"
+	"sgd/internal/units"
 )
 
 func (a *app) gridCommand() *cobra.Command {
@@ -38,7 +39,13 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	flags.StringSliceVar(&update.AddDomains, "add-domain", nil, "serve BUCKET.NAME for these domain `names`")
 	flags.StringSliceVar(&update.RemoveDomains, "remove-domain", nil, "stop serving these domain `names`")
 	buckets := flags.Int("buckets-per-tenant", 0, "the `number` of buckets that one tenant may own")
-	names := []string{"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant"}
+	var rate units.Size
+	flags.Var(&rate, "background-rate", "the most bytes a second for rebuilds, moves and scrubs; 0 for no limit")
+	delay := flags.Duration("rebuild-delay", 0, "how long a lost drive has to come back before it is rebuilt")
+	names := []string{
+		"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant", "background-rate",
+		"rebuild-delay",
+	}
 	for _, option := range []struct {
 		field       **bool
 		name, usage string
@@ -66,6 +73,8 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	return adminCommand(a, cmd, describeGridOptions,
 		func(ctx context.Context, node *admin.Client, _ []string) (grid.Options, error) {
 			update.BucketsPerTenant = ifSet(cmd, "buckets-per-tenant", *buckets)
+			update.BackgroundRate = ifSet(cmd, "background-rate", rate)
+			update.RebuildDelay = ifSet(cmd, "rebuild-delay", grid.Duration{Duration: *delay})
 			return node.UpdateGridOptions(ctx, update)
 		})
 }
@@ -80,4 +89,10 @@ func describeGridOptions(t *table, options grid.Options) {
 	t.row("Allow Object Lock:", onOff(options.AllowObjectLock))
 	t.row("Allow legacy compliance:", onOff(options.AllowLegacyCompliance))
 	t.row("Allow unsigned headers:", onOff(options.AllowUnsignedHeaders))
+	rate := "no limit"
+	if options.BackgroundRate > 0 {
+		rate = options.BackgroundRate.Rounded() + "/s"
+	}
+	t.row("Background rate:", rate)
+	t.row("Rebuild delay:", options.RebuildDelay.String())
 }

@@ -27,6 +27,10 @@ type Env struct {
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
 	Now            func() time.Time // nil: the system's clock
+	// Version is the release's name. If it is empty, the build's own information is used.
+	Version string
+	// Program is the name that the process was started by.
+	Program string
 }
 
 // app is what all commands share during one run.
@@ -52,6 +56,11 @@ func Main(ctx context.Context, args []string, env Env) int {
 
 func (a *app) rootCommand() *cobra.Command {
 	root := parentCommand("sgd", "A storage appliance that serves StorageGRID's S3 API from raw drives",
+		a.demoCommand(),
+		a.serveCommand(),
+		a.statusCommand(),
+		a.versionCommand(),
+		newBenchCommand(a),
 		a.tenantCommand(),
 		a.gridCommand(),
 	)

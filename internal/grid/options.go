@@ -6,12 +6,16 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
+
+	"sgd/internal/units"
 )
 
 // Defaults and limits of the options.
 const (
 	DefaultRegion           = "us-east-1"
 	DefaultBucketsPerTenant = 1000
+	DefaultRebuildDelay     = 30 * time.Second
 
 	MaxBucketsPerTenant = 100_000
 	MaxRegions          = 100
@@ -19,6 +23,10 @@ const (
 	MaxDomains          = 100
 	MaxDomainLength     = 253
 	maxLabelLength      = 63
+
+	// MinBackgroundRate catches a rate given without its unit, at which no rebuild would ever end.
+	MinBackgroundRate = 64 * units.KiB
+	MaxRebuildDelay   = 24 * time.Hour
 )
 
 // ErrInvalid reports options that cannot be set.
@@ -43,12 +51,34 @@ type Options struct {
 	AllowUnsignedHeaders bool `json:"allowUnsignedHeaders"`
 	// BucketsPerTenant is how many buckets one tenant may own.
 	BucketsPerTenant int `json:"bucketsPerTenant"`
+	// BackgroundRate is the most bytes a second for a node's background work, or 0 for no limit.
+	BackgroundRate units.Size `json:"backgroundRate"`
+	// RebuildDelay is how long a lost drive has to come back before it is rebuilt.
+	RebuildDelay Duration `json:"rebuildDelay"`
+}
+
+// Duration is a time.Duration whose JSON is text such as "30s".
+type Duration struct{ time.Duration }
+
+// MarshalText implements encoding.TextMarshaler.
+func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(text []byte) (err error) {
+	d.Duration, err = time.ParseDuration(string(text))
+	return err
 }
 
 // Defaults returns the options of a new grid.
 func Defaults() Options {
-	return Options{Regions: []string{DefaultRegion}, Domains: []string{}, BucketsPerTenant: DefaultBucketsPerTenant}
+	return Options{
+		Regions: []string{DefaultRegion}, Domains: []string{}, BucketsPerTenant: DefaultBucketsPerTenant,
+		RebuildDelay: Duration{DefaultRebuildDelay},
+	}
 }
+
+// AllowsLocks reports whether tenants may create buckets with retention of either kind.
+func (o Options) AllowsLocks() bool { return o.AllowObjectLock || o.AllowLegacyCompliance }
 
 // HasRegion reports whether a new bucket may have this location constraint. The empty one means DefaultRegion.
 func (o Options) HasRegion(region string) bool {
@@ -76,6 +106,11 @@ func (o Options) validate(previous Options) error {
 		return fmt.Errorf("%w: Object Lock cannot be turned off once it is allowed", ErrInvalid)
 	case o.BucketsPerTenant < 1 || o.BucketsPerTenant > MaxBucketsPerTenant:
 		return fmt.Errorf("%w: buckets per tenant must be from 1 to %d", ErrInvalid, MaxBucketsPerTenant)
+	case o.BackgroundRate != 0 && o.BackgroundRate < MinBackgroundRate:
+		return fmt.Errorf("%w: a background rate of %d bytes a second would never finish a rebuild; "+
+			"give at least %v, or 0 for no limit", ErrInvalid, int64(o.BackgroundRate), MinBackgroundRate)
+	case o.RebuildDelay.Duration < 0 || o.RebuildDelay.Duration > MaxRebuildDelay:
+		return fmt.Errorf("%w: the rebuild delay must be from 0s to %.0fh", ErrInvalid, MaxRebuildDelay.Hours())
 	case len(o.Regions) > MaxRegions:
 		return fmt.Errorf("%w: more than %d regions", ErrInvalid, MaxRegions)
 	case len(o.Domains) > MaxDomains:

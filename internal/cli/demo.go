@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"sgd/internal/config"
+	"sgd/internal/node"
+	"sgd/internal/node/demo"
+	"sgd/internal/statedir"
+)
+
+func (a *app) demoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run a node on sparse files in a directory, without root",
+		Long: `The first run makes a node of three flash and six spinning drives, and the tenant "demo". Later runs
+reuse it, also with drives missing; an address given then applies to that run only. The file "env"
+in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
+		Example: "  sgd demo --dir demo",
+		Args:    argsFromUse,
+	}
+	path, driveSize := cmd.Flags().String("dir", "", "the `directory` that holds the node"), demo.DefaultDriveSize
+	cmd.Flags().Var(&driveSize, "drive-size", "the size of each drive of a new node")
+	setAddresses, profiling := offerAddresses(cmd, demo.Settings()), offerProfiling(cmd)
+	cmd.MarkFlagsOneRequired("dir")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *path == "" {
+			return withExitCode(exitUsage, errors.New("--dir is empty"))
+		}
+		absolute, err := filepath.Abs(*path)
+		if err != nil {
+			return err
+		}
+		ctx, dir, settings := cmd.Context(), demo.Dir(absolute), demo.Settings()
+		setAddresses(settings)
+		created, err := dir.Create(ctx, settings, driveSize, a.nodeEnv(slog.LevelError))
+		if err != nil {
+			return err
+		}
+		if !created && cmd.Flags().Changed("drive-size") {
+			fmt.Fprintln(a.Stderr, "The node exists, so its drives keep their size.")
+		}
+		if settings, err = config.Load(dir.Config()); err != nil {
+			return err
+		}
+		setAddresses(settings)
+		if err := settings.Validate(); err != nil {
+			return err
+		}
+		return a.serve(ctx, settings, *profiling, func(n *node.Node) error {
+			if err := dir.Prepare(ctx, n, statedir.Dir(settings.StateDir)); err != nil {
+				return err
+			}
+			return a.welcome(dir, n.Addresses())
+		})
+	}
+	return a.withoutConfig(cmd)
+}
+
+// withoutConfig refuses --config for a command that would otherwise seem to obey it.
+func (a *app) withoutConfig(cmd *cobra.Command) *cobra.Command {
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if a.configFlag != "" {
+			return withExitCode(exitUsage, fmt.Errorf("'%s' takes no --config", cmd.CommandPath()))
+		}
+		return nil
+	}
+	return cmd
+}
+
+func (a *app) welcome(dir demo.Dir, addresses statedir.Addresses) error {
+	var t table
+	t.row("The demo node in " + string(dir) + " is running. Ctrl-C stops it.")
+	t.row()
+	describeAddresses(&t, addresses)
+	t.paragraph(fmt.Sprintf(`Try these in another terminal:
+
+  . %s
+  aws s3 mb s3://hello && echo hello | aws s3 cp - s3://hello/greeting
+  %s status`, demo.ShellQuote(dir.Env()), demo.ShellQuote(a.program())))
+	t.row()
+	return t.writeTo(a.Stdout)
+}
+
+// program is how to run this sgd from any directory.
+func (a *app) program() string {
+	if filepath.Base(a.Program) == a.Program || a.Program == "" {
+		return "sgd"
+	}
+	if absolute, err := filepath.Abs(a.Program); err == nil {
+		return absolute
+	}
+	return a.Program
+}

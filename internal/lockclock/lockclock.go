@@ -1,0 +1,143 @@
+// Package lockclock keeps the time by which retention ends, so that no jump of the wall clock ends it early.
+//
+// Until the grid first allows locks, the clock is the wall clock. From then on, for ever:
+//   - It advances by the kernel's time since boot, also while sgd is not running.
+//   - It catches up with a wall clock that is ahead by at most 1% of the time that passes, and by at most
+//     MaxRebootGap for a reboot, whose length nothing trustworthy measures.
+//   - The wall clock never takes it past the wall clock's own time, and never takes it back.
+//
+// Its one record is in the grid group (table 'c'). An old record only makes it slow, which lengthens locks.
+package lockclock
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"sgd/internal/codec"
+	"sgd/internal/meta"
+)
+
+const (
+	// MaxRebootGap is the most time that the wall clock is believed to have passed during a reboot.
+	MaxRebootGap = 15 * time.Minute
+	// gainDivisor makes the rate of catching up 1%.
+	gainDivisor = 100
+	saveEvery   = time.Minute
+
+	recordKey     = "c"
+	recordVersion = 1
+)
+
+// Config is what a Clock is made from.
+type Config struct {
+	Group *meta.Group
+	Wall  func() time.Time
+	Boot  Boot
+	// LocksAllowed reports whether the grid allows Object Lock or legacy compliance now.
+	LocksAllowed func() bool
+	Log          *slog.Logger
+}
+
+// Clock is a grid's lock clock. It is safe for concurrent use.
+type Clock struct {
+	config Config
+	mu     sync.Mutex
+	last   reading
+}
+
+// reading is the clock at one moment of one boot.
+type reading struct {
+	Time   time.Time     `json:"time"`
+	BootID string        `json:"bootId"`
+	Uptime time.Duration `json:"uptime"`
+	// Guarded is set for good once locks have been allowed.
+	Guarded bool `json:"guarded"`
+}
+
+// Open reads the stored clock. One that was never stored starts at the wall clock.
+func Open(config Config) (*Clock, error) {
+	c := &Clock{config: config}
+	err := config.Group.Read(func(view *meta.View) error {
+		record, found, err := view.Get([]byte(recordKey))
+		if found {
+			c.last, err = codec.DecodeJSON[reading]("lock clock", recordVersion, record)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("read the lock clock: %w", err)
+	}
+	c.advance()
+	return c, nil
+}
+
+// Now returns the clock's time.
+func (c *Clock) Now() time.Time { return c.advance().Time }
+
+// Lag is how far the clock is behind the wall clock, and so how late locks end. It is never negative.
+func (c *Clock) Lag() time.Duration { return max(c.config.Wall().Round(0).Sub(c.Now()), 0) }
+
+func (c *Clock) advance() reading {
+	allowed := c.config.LocksAllowed()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	// UTC drops Go's own monotonic reading, which would hide a jump from the comparisons.
+	c.last = c.last.next(reading{
+		Time: c.config.Wall().UTC(), BootID: c.config.Boot.ID, Uptime: c.config.Boot.Uptime(), Guarded: allowed,
+	})
+	return c.last
+}
+
+// next limits now, which has the wall clock's time, to what can have followed r.
+func (r reading) next(now reading) reading {
+	now.Guarded = now.Guarded || r.Guarded
+	if !now.Guarded || r.Time.IsZero() {
+		return now
+	}
+	// The uptime of another boot proves nothing: the drives may have moved to a machine that has run for a year.
+	earliest, latest := r.Time, r.Time.Add(MaxRebootGap)
+	if elapsed := now.Uptime - r.Uptime; now.BootID == r.BootID && elapsed >= 0 {
+		earliest = r.Time.Add(elapsed)
+		latest = earliest.Add(elapsed / gainDivisor)
+	}
+	switch {
+	case now.Time.Before(earliest):
+		now.Time = earliest
+	case now.Time.After(latest):
+		now.Time = latest
+	}
+	return now
+}
+
+// Save stores the clock. Call it at a stop, and before every change of what LocksAllowed reports: the clock then
+// starts its guard from the present, and remembers locks that were allowed only briefly.
+func (c *Clock) Save(ctx context.Context) error {
+	err := c.config.Group.Update(ctx, []byte(recordKey), func(txn *meta.Txn) error {
+		record, err := codec.EncodeJSON(recordVersion, c.advance())
+		txn.Put([]byte(recordKey), record)
+		txn.AllowWhenFull()
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("store the lock clock: %w", err)
+	}
+	return nil
+}
+
+// Run stores the clock now and about once a minute, until ctx ends.
+func (c *Clock) Run(ctx context.Context) {
+	for failing := false; ctx.Err() == nil; {
+		err := c.Save(ctx)
+		if err != nil && ctx.Err() == nil && !failing {
+			c.config.Log.Warn("locks may end late after a reboot", "error", err)
+		}
+		failing = err != nil
+		select {
+		case <-ctx.Done():
+		case <-time.After(saveEvery):
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package node
+
+import (
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"sgd/internal/admin"
+	"sgd/internal/certs"
+	"sgd/s3"
+)
+
+const (
+	adminReadTimeout = 30 * time.Second
+	adminHeaderBytes = 16 << 10
+	// rereadInterfaces is how soon a new address of the machine gets into the certificate.
+	rereadInterfaces = 30 * time.Second
+)
+
+// mountHandlers puts the S3 and admin servers, and their certificates, behind the ports.
+func (n *Node) mountHandlers() error {
+	issued, forS3, err := n.certificates()
+	if err != nil {
+		return err
+	}
+	token, err := admin.EnsureToken(n.dir.AdminToken(), n.env.Random)
+	if err != nil {
+		return err
+	}
+	adminHandler, err := admin.NewHandler(admin.Services{
+		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, Logger: n.env.Log, Profiling: n.env.Profiling,
+	}, token)
+	if err != nil {
+		return err
+	}
+	n.front.admin.secure(issued)
+	n.front.admin.server = &http.Server{
+		Handler: adminHandler, ReadHeaderTimeout: adminReadTimeout, IdleTimeout: adminReadTimeout,
+		MaxHeaderBytes: adminHeaderBytes, ErrorLog: slog.NewLogLogger(n.env.Log.Handler(), slog.LevelDebug),
+	}
+
+	s3Handler := s3.NewHandler(s3.Config{
+		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready,
+		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
+	})
+	n.front.https.secure(forS3)
+	n.front.https.server = s3.NewServer(s3Handler, n.env.Log)
+	if n.front.http != nil {
+		n.front.http.server = s3.NewServer(s3Handler, n.env.Log)
+	}
+	return nil
+}
+
+func (e Env) forCerts() certs.Env { return certs.Env{Now: e.Now, Random: e.Random, Log: e.Log} }
+
+// certificates returns the one from the grid's CA, which local commands trust, and the one for S3.
+func (n *Node) certificates() (issued, forS3 *certs.Source, err error) {
+	authority, err := certs.OpenAuthority(n.dir, n.env.forCerts())
+	if err != nil {
+		return nil, nil, err
+	}
+	var addresses atomic.Pointer[[]string]
+	reread := &rate.Sometimes{Interval: rereadInterfaces}
+	issued, err = authority.ServerCertificate(func() certs.Names {
+		reread.Do(func() { addresses.Store(new(n.ownAddresses())) })
+		return certs.Names{Addresses: *addresses.Load(), Domains: n.Grid.Options().Domains}
+	})
+	if err != nil || n.config.S3.CertificateFile == "" {
+		return issued, issued, err
+	}
+	forS3, err = certs.FromFiles(n.config.S3.CertificateFile, n.config.S3.KeyFile, n.env.forCerts())
+	return issued, forS3, err
+}
+
+// ownAddresses are those that were configured, those that they led to, and those of the interfaces.
+func (n *Node) ownAddresses() []string {
+	addresses := []string{n.config.S3.HTTPS, n.config.Admin.HTTPS, n.Addresses().HTTPS, n.Addresses().Admin}
+	interfaces, err := net.InterfaceAddrs()
+	if err != nil {
+		n.env.Log.Debug("the certificate lacks the interfaces' addresses", "error", err)
+	}
+	for _, address := range interfaces {
+		if network, ok := address.(*net.IPNet); ok && !network.IP.IsLinkLocalUnicast() {
+			addresses = append(addresses, network.IP.String())
+		}
+	}
+	return addresses
+}

@@ -1,0 +1,218 @@
+// Package node wires sgd's parts into a running node, and does the work on a stopped one: Init, Recover and Check.
+//
+// Invariants:
+//   - Whatever opens the drives holds the state directory's lock.
+//   - A node serves only with the master key whose fingerprint the grid group records (table 'K'). Only Init makes
+//     a key, for drives that it formats, and it writes the recovery file first.
+//   - A start takes the state directory and the ports before it opens a drive.
+//   - A stop ends the requests, then the background work, and then closes the storage.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sgd/internal/admin"
+	"sgd/internal/config"
+	"sgd/internal/grid"
+	"sgd/internal/heal"
+	"sgd/internal/lockclock"
+	"sgd/internal/object"
+	"sgd/internal/secret"
+	"sgd/internal/statedir"
+	"sgd/internal/storage"
+	"sgd/internal/tenant"
+	"sgd/systemd"
+)
+
+// DefaultDrainTimeout is how long a stop waits for requests before it cuts them off.
+const DefaultDrainTimeout = 20 * time.Second
+
+// Env is what a node needs from its surroundings.
+type Env struct {
+	Now    func() time.Time
+	Boot   lockclock.Boot
+	Random io.Reader // cryptographically strong, and safe for concurrent use
+	Log    *slog.Logger
+	// CredentialsDir is systemd's $CREDENTIALS_DIRECTORY, or empty.
+	CredentialsDir string
+	Version        string
+	// Profiling serves Go's profiles on the admin API.
+	Profiling bool
+	// DrainTimeout may be zero for the default.
+	DrainTimeout time.Duration
+}
+
+// Node is an open node.
+type Node struct {
+	Storage *storage.Storage
+	Healer  *heal.Healer
+	Grid    *grid.Settings
+	Tenants *tenant.Store
+	Objects *object.Store
+
+	config   *config.Config
+	env      Env
+	dir      statedir.Dir
+	lock     *statedir.Lock
+	clock    *lockclock.Clock
+	front    *front
+	started  time.Time
+	stopping atomic.Bool
+	// probes asks for a look at the drives. The channel sent is closed when that is done.
+	probes chan chan struct{}
+}
+
+// Open takes the state directory, the ports and the drives. Connections wait until Run. The caller calls Close.
+func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) {
+	n := &Node{
+		config: settings, env: env, dir: statedir.Dir(settings.StateDir), started: env.Now(),
+		probes: make(chan chan struct{}),
+	}
+	if err := n.open(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) open(ctx context.Context) error {
+	key, err := loadKey(n.dir, n.env)
+	if err != nil {
+		return err
+	}
+	if n.lock, err = n.dir.Lock(); err != nil {
+		return err
+	}
+	if n.front, err = listen(n.config, n.env); err != nil {
+		return err
+	}
+	n.notify(systemd.Status("Opening the drives"))
+	if n.Storage, err = openStorage(ctx, n.config, n.env); err != nil {
+		return err
+	}
+	if err := checkKey(n.Storage, key); errors.Is(err, ErrWrongKey) {
+		return fmt.Errorf("%w. Run 'sgd recover' with the grid's recovery file", err)
+	} else if err != nil {
+		return err
+	}
+	if err := n.openServices(secret.NewKeyring(key, n.env.Random)); err != nil {
+		return err
+	}
+	return n.mountHandlers()
+}
+
+func (n *Node) openServices(keyring *secret.Keyring) (err error) {
+	group, env := n.Storage.Meta.Grid(), n.env
+	if n.Grid, err = grid.Open(group); err != nil {
+		return err
+	}
+	n.clock, err = lockclock.Open(lockclock.Config{
+		Group: group, Wall: env.Now, Boot: env.Boot, Log: env.Log,
+		LocksAllowed: func() bool { return n.Grid.Options().AllowsLocks() },
+	})
+	if err != nil {
+		return err
+	}
+	n.Grid.BeforeUpdate = n.clock.Save
+	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
+	n.Healer = heal.New(heal.Config{
+		Storage: n.Storage, Now: env.Now, Log: env.Log,
+		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
+		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
+	})
+	n.Objects = object.New(object.Config{
+		Meta: n.Storage.Meta, Blobs: n.Storage.Blobs, Planner: defaultPlanner{n.Storage.Pool}, Keyring: keyring,
+		Options: n.Grid.Options, Quota: n.quota,
+		Now: env.Now, LockClock: n.clock.Now, Random: env.Random, Logger: env.Log,
+	})
+	return nil
+}
+
+// background is all the work that runs beside the requests. Each returns when its context ends.
+func (n *Node) background() []func(context.Context) {
+	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.clock.Run, n.answerProbes}
+}
+
+// Addresses are where the node listens, with the ports that it was given.
+func (n *Node) Addresses() statedir.Addresses { return n.front.addresses }
+
+// Run serves until ctx ends, or until the node cannot go on, which is an error. It is called once.
+func (n *Node) Run(ctx context.Context) error {
+	// Background work outlasts the requests, since an upload may be waiting for compaction.
+	working, stopWork := context.WithCancel(context.WithoutCancel(ctx))
+	var workers sync.WaitGroup
+	for _, work := range n.background() {
+		workers.Go(func() { work(working) })
+	}
+	err := n.serve(ctx)
+
+	n.env.Log.Info("stopping")
+	n.stopping.Store(true)
+	n.notify(systemd.Stopping("Finishing the requests under way"))
+	n.front.drain()
+	stopWork()
+	workers.Wait()
+	if n.Storage.Meta.Err() == nil {
+		if err := n.clock.Save(context.WithoutCancel(ctx)); err != nil {
+			n.env.Log.Warn("locks may end late after a reboot", "error", err)
+		}
+	}
+	return err
+}
+
+func (n *Node) serve(ctx context.Context) error {
+	failed, addresses := n.front.serve(), n.Addresses()
+	if err := n.dir.WriteAddresses(addresses); err != nil {
+		return fmt.Errorf("publish the node's addresses: %w", err)
+	}
+	n.env.Log.Info("serving", "version", n.env.Version,
+		"https", addresses.HTTPS, "http", addresses.HTTP, "admin", addresses.Admin)
+	n.notify(systemd.Ready("Serving S3 on " + addresses.HTTPS))
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-failed:
+		return err
+	case <-n.Storage.Meta.Damaged():
+		return fmt.Errorf("%w. Start sgd again: it rebuilds the index from the drives", n.Storage.Meta.Err())
+	}
+}
+
+// Close gives up the ports, the drives and the state directory. Run has returned, or was never called.
+func (n *Node) Close() (err error) {
+	if n.front != nil {
+		n.front.close()
+	}
+	if n.Storage != nil {
+		err = n.Storage.Close()
+	}
+	if n.lock != nil {
+		err = errors.Join(err, n.lock.Close())
+	}
+	return err
+}
+
+func (n *Node) notify(err error) {
+	if err != nil {
+		n.env.Log.Warn("systemd was not told", "error", err)
+	}
+}
+
+func (n *Node) ready() bool { return !n.stopping.Load() && n.Storage.Meta.Err() == nil }
+
+func (n *Node) quota(account tenant.AccountID) (int64, error) {
+	t, err := n.Tenants.Get(account)
+	return t.QuotaBytes, err
+}
+
+// TenantUsage implements admin.UsageSource.
+func (n *Node) TenantUsage(account tenant.AccountID) (admin.Usage, error) {
+	usage, err := n.Objects.Usage(account)
+	return admin.Usage{Buckets: len(usage.Buckets), Objects: usage.Objects, Bytes: usage.Bytes}, err
+}
