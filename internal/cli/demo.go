@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
@@ -29,14 +28,11 @@ in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
 	setAddresses, profiling := offerAddresses(cmd, demo.Settings()), offerProfiling(cmd)
 	cmd.MarkFlagsOneRequired("dir")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if *path == "" {
-			return withExitCode(exitUsage, errors.New("--dir is empty"))
-		}
-		absolute, err := filepath.Abs(*path)
+		home, err := absolute(*path)
 		if err != nil {
 			return err
 		}
-		ctx, dir, settings := cmd.Context(), demo.Dir(absolute), demo.Settings()
+		ctx, dir, settings := cmd.Context(), demo.Dir(home), demo.Settings()
 		setAddresses(settings)
 		created, err := dir.Create(ctx, settings, driveSize, a.nodeEnv(slog.LevelError))
 		if err != nil {
@@ -92,8 +88,8 @@ func (a *app) program() string {
 	if filepath.Base(a.Program) == a.Program || a.Program == "" {
 		return "sgd"
 	}
-	if absolute, err := filepath.Abs(a.Program); err == nil {
-		return absolute
+	if path, err := filepath.Abs(a.Program); err == nil {
+		return path
 	}
 	return a.Program
 }

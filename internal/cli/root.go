@@ -57,7 +57,11 @@ func Main(ctx context.Context, args []string, env Env) int {
 func (a *app) rootCommand() *cobra.Command {
 	root := parentCommand("sgd", "A storage appliance that serves StorageGRID's S3 API from raw drives",
 		a.demoCommand(),
+		a.initCommand(),
 		a.serveCommand(),
+		a.driveCommand(),
+		a.checkCommand(),
+		a.recoverCommand(),
 		a.statusCommand(),
 		a.versionCommand(),
 		newBenchCommand(a),

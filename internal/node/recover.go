@@ -1,0 +1,124 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"sgd/disk"
+	"sgd/internal/atomicfile"
+	"sgd/internal/config"
+	"sgd/internal/secret"
+	"sgd/internal/statedir"
+)
+
+// Recovered says what Recover has done.
+type Recovered struct {
+	Summary
+	// NewCA says that clients need the new CA certificate.
+	NewCA         bool   `json:"newCa"`
+	CACertificate string `json:"caCertificate"`
+	NewAdminToken bool   `json:"newAdminToken"`
+	// SetAside is where a master key file that was not the grid's is now.
+	SetAside string `json:"setAside,omitempty"`
+}
+
+// Recover makes a state directory whole from the drives and the recovery file, however much of it is lost.
+// It keeps the file's key only when the drives have confirmed it.
+func Recover(ctx context.Context, settings *config.Config, recoveryFile string, env Env) (_ Recovered, err error) {
+	recovery, err := secret.ReadRecovery(recoveryFile)
+	if err != nil {
+		return Recovered{}, err
+	}
+	// Opening storage would tie the state directory to whatever node the drives are of.
+	if settings, err = onlyGrid(settings, recovery.GridID); err != nil {
+		return Recovered{}, err
+	}
+	dir := statedir.Dir(settings.StateDir)
+	lock, err := dir.Lock()
+	if err != nil {
+		return Recovered{}, err
+	}
+	defer func() { err = errors.Join(err, lock.Close()) }()
+	opened, err := openStorage(ctx, settings, env)
+	if err != nil {
+		return Recovered{}, err
+	}
+	defer func() { err = errors.Join(err, opened.Close()) }()
+	if opened.Grid.String() != recovery.GridID {
+		return Recovered{}, fmt.Errorf("the state directory %s is of grid %s, but the recovery file is of grid %s",
+			dir, opened.Grid, recovery.GridID)
+	}
+	if err := checkKey(opened, recovery.Key); err != nil {
+		return Recovered{}, fmt.Errorf("recover with %s: %w", recoveryFile, err)
+	}
+	recovered := Recovered{
+		Summary: summarize(opened), CACertificate: dir.CACertificate(),
+		NewCA: !exists(dir.CAKey()), NewAdminToken: !exists(dir.AdminToken()),
+	}
+	if recovered.SetAside, err = setAsideOtherKey(dir, recovery.Key, env); err != nil {
+		return Recovered{}, err
+	}
+	return recovered, furnish(dir, recovery.Key, env)
+}
+
+// onlyGrid returns the settings with just those drives whose label names the grid.
+func onlyGrid(settings *config.Config, gridID string) (*config.Config, error) {
+	found, _, err := settings.FindDrives()
+	if err != nil {
+		return nil, err
+	}
+	narrowed, others := *settings, []string{}
+	narrowed.Drives = nil
+	var faults error
+	for _, drive := range found {
+		switch label, err := readLabel(drive.Path); {
+		case errors.Is(err, disk.ErrInUse) || errors.Is(err, fs.ErrPermission):
+			return nil, err
+		case err != nil:
+			faults = errors.Join(faults, err)
+		case label.Grid.String() == gridID:
+			narrowed.Drives = append(narrowed.Drives, drive)
+		case !slices.Contains(others, label.Grid.String()):
+			others = append(others, label.Grid.String())
+		}
+	}
+	switch {
+	case len(narrowed.Drives) > 0:
+		return &narrowed, nil
+	case len(others) > 0:
+		return nil, fmt.Errorf("the recovery file is of grid %s, but the drives are of grid %s. Nothing was changed",
+			gridID, others[0])
+	default:
+		return nil, errors.Join(errors.New("none of the drives is there and has an sgd label"), faults)
+	}
+}
+
+func readLabel(path string) (disk.Label, error) {
+	device, err := disk.OpenFile(path)
+	if err != nil {
+		return disk.Label{}, err
+	}
+	defer device.Close()
+	return disk.ReadLabel(device)
+}
+
+// setAsideOtherKey renames a key file that does not hold key. It may be another grid's only copy.
+func setAsideOtherKey(dir statedir.Dir, key secret.Key, env Env) (string, error) {
+	present, err := secret.Load(dir.MasterKey(), "")
+	if errors.Is(err, fs.ErrNotExist) || err == nil && present == key {
+		return "", nil
+	}
+	// A link, unlike a rename, never replaces a file.
+	aside := dir.MasterKey() + ".before-" + env.Now().UTC().Format("20060102T150405.000")
+	if err := os.Link(dir.MasterKey(), aside); err != nil {
+		return "", fmt.Errorf("set the old master key aside: %w", err)
+	}
+	if err := atomicfile.Sync(string(dir)); err != nil {
+		return "", err
+	}
+	return aside, os.Remove(dir.MasterKey())
+}
