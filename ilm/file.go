@@ -10,7 +10,7 @@ import (
 
 // Limits on a policy.
 const (
-	MaxPolicyBytes = 256 << 10
+	MaxPolicyBytes = 128 << 10
 	MaxRules       = 100
 	MaxPools       = 64
 	// MaxConditions is for one rule. Each operator, tenant and bucket counts.
