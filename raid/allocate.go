@@ -17,12 +17,10 @@ const (
 	Move
 	// Compact may use a reserve, so that a full node can still free space.
 	Compact
-	// Metadata may use everything, so that a full node can still delete.
-	Metadata
 )
 
-// compactionReserve is the number of extents on each drive that only compaction and metadata get.
-const compactionReserve = 2
+// CompactionReserve is the number of extents on each drive that are kept for compaction.
+const CompactionReserve = 2
 
 // Priority is how urgent IO for this purpose is.
 func (p Purpose) Priority() disk.Priority {
@@ -32,32 +30,24 @@ func (p Purpose) Priority() disk.Priority {
 	return disk.Client
 }
 
-// ReserveForMetadata keeps this many extents, spread over the drives, from all other purposes.
+// ReserveForMetadata keeps this many extents on each drive from new and moved data.
 func (p *Pool) ReserveForMetadata(extents int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	drives := 0
-	for _, m := range p.members {
-		if m.accepts() {
-			drives++
-		}
-	}
-	p.metadata = (extents + drives - 1) / max(drives, 1)
+	p.metadata = extents
 }
 
 // floor is the number of the drive's extents that the purpose must leave free.
 func (p *Pool) floor(m *member, purpose Purpose) int {
-	if purpose == Metadata {
-		return 0
+	if purpose == Compact {
+		// It may borrow from the metadata's reserve, since it frees at least as much as it takes.
+		return 1
 	}
-	floor := p.metadata
-	if purpose != Compact {
-		floor += compactionReserve + m.extents/200
-	}
-	return floor
+	return p.metadata + CompactionReserve + m.extents/200
 }
 
-// Take returns a free extent of one drive, for metadata.
+// Take returns a free extent of one drive. It is for metadata, which may use everything, so that a
+// full node can still delete.
 func (p *Pool) Take(address Address) (Extent, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

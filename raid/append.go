@@ -198,8 +198,8 @@ func (l *lane) ensureSegment() error {
 		return err
 	}
 	segment.Writer = s.node
-	// After an error the table may name the extents, so they stay taken until the next start.
 	if err := s.catalog.Create(segment); err != nil {
+		s.unrecorded(err, segment.Extents...)
 		return fmt.Errorf("record a new segment: %w", err)
 	}
 	l.open = &entry{segment: segment, writing: true}

@@ -54,8 +54,8 @@ func (s *Store) MoveShard(ctx context.Context, id SegmentID, shard int, to Targe
 		}
 		moved := state.Clone()
 		moved.Extents[shard] = home
-		// After an error the table may name either extent, so both stay taken until the next start.
 		if err := s.catalog.Update(moved); err != nil {
+			s.unrecorded(err, home)
 			return fmt.Errorf("record the move of segment %d: %w", id, err)
 		}
 		s.mu.Lock()
@@ -68,19 +68,12 @@ func (s *Store) MoveShard(ctx context.Context, id SegmentID, shard int, to Targe
 	return repairs, err
 }
 
-// Reclaim deletes a segment if unused confirms that no committed metadata refers to it. By the
-// time unused is asked, nothing can come to refer to it any more. The extents are freed when the
-// last read ends.
-func (s *Store) Reclaim(id SegmentID, unused func() (bool, error)) error {
+// Reclaim deletes a segment. unused is the caller's word that no committed metadata referred to it
+// at some moment after it was seen closed and without uploads, when nothing could come to refer
+// to it any more. The extents are freed when the last read ends.
+func (s *Store) Reclaim(id SegmentID, unused bool) error {
 	return s.maintain(id, func(e *entry, state SegmentState) error {
-		if state.Writing || state.Uploads {
-			return ErrBusy
-		}
-		ok, err := unused()
-		if err != nil {
-			return err
-		}
-		if !ok {
+		if state.Writing || state.Uploads || !unused {
 			return ErrBusy
 		}
 		if err := s.catalog.Delete(id); err != nil {

@@ -29,7 +29,7 @@ type Pool struct {
 	mu      sync.RWMutex
 	members []*member
 	random  *rand.Rand
-	// metadata is the number of extents on each drive that only metadata may use.
+	// metadata is the number of extents on each drive that are kept for metadata.
 	metadata int
 }
 

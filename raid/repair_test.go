@@ -44,7 +44,7 @@ func TestLostAndMisdirectedWritesShow(t *testing.T) {
 	r := newRig(t, 3)
 	old := r.put(threeCopies, r.bytes(20_000))
 	r.Seal(old[0].Segment)
-	require.NoError(t, r.Reclaim(old[0].Segment, func() (bool, error) { return true, nil }))
+	require.NoError(t, r.Reclaim(old[0].Segment, true))
 
 	// The new segment has the same extents, and on every drive the old one's blocks stay there.
 	for _, medium := range r.media {

@@ -2,6 +2,7 @@ package raid
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -13,7 +14,8 @@ import (
 	"sgd/disk"
 )
 
-// Catalog is the durable segment table. After an error, a change may or may not have been made.
+// Catalog is the durable segment table. After ErrNoSpace a change has not been made; after any
+// other error it may have been.
 type Catalog interface {
 	// Create stores a new segment and sets its ID.
 	Create(segment *Segment) error
@@ -100,6 +102,10 @@ type SegmentState struct {
 	Packed int64
 }
 
+// Abandoned reports a segment whose writer crashed. Nobody knows where its data ends, so a torn
+// row cannot be told from a damaged one: only compaction can show that all live bytes are there.
+func (s SegmentState) Abandoned() bool { return !s.Sealed && !s.Writing }
+
 func (e *entry) state() SegmentState {
 	return SegmentState{e.segment, e.writing, e.uploads > 0, e.packed}
 }
@@ -155,6 +161,14 @@ func (s *Store) Settle(runs []Run) {
 	defer s.mu.Unlock()
 	for _, run := range runs {
 		s.segments[run.Segment].uploads--
+	}
+}
+
+// unrecorded gives back extents that the catalog has failed to record, if it is certain not to
+// name them. Otherwise they stay taken until the next start.
+func (s *Store) unrecorded(err error, extents ...Extent) {
+	if errors.Is(err, ErrNoSpace) {
+		s.pool.Free(extents...)
 	}
 }
 

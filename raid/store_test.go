@@ -168,7 +168,7 @@ func TestAWriteErrorMovesOnToANewSegment(t *testing.T) {
 
 func TestAFullPoolKeepsItsReserves(t *testing.T) {
 	r := newRig(t, 3)
-	r.Pool().ReserveForMetadata(9)
+	r.Pool().ReserveForMetadata(3)
 	fill := func(purpose raid.Purpose) {
 		var writers sync.WaitGroup
 		for range 4 {
@@ -186,7 +186,7 @@ func TestAFullPoolKeepsItsReserves(t *testing.T) {
 	fill(raid.Ingest)
 	require.Equal(t, 3*(3+2), r.free())
 	fill(raid.Compact)
-	require.Equal(t, 3*3, r.free())
+	require.Equal(t, 3*1, r.free())
 	for _, segment := range r.Segments() {
 		require.False(t, segment.Uploads, "a failed append holds nothing")
 	}
@@ -245,13 +245,13 @@ func TestSpaceIsReusedOnlyWhenNothingCanReferToIt(t *testing.T) {
 	appended, err := r.Append(threeCopies, raid.Ingest, raid.Record{Data: [][]byte{data}})
 	require.NoError(t, err)
 	runs, id := appended[0], appended[0][0].Segment
-	unused := func() (bool, error) { return true, nil }
+	const unused = true
 
 	require.ErrorIs(t, r.Reclaim(id, unused), raid.ErrBusy, "it is open")
 	r.Seal(id)
 	require.ErrorIs(t, r.Reclaim(id, unused), raid.ErrBusy, "the upload may still commit")
 	r.Settle(runs)
-	require.ErrorIs(t, r.Reclaim(id, func() (bool, error) { return false, nil }), raid.ErrBusy, "it is committed")
+	require.ErrorIs(t, r.Reclaim(id, !unused), raid.ErrBusy, "it is committed")
 
 	require.True(t, r.Hold(id))
 	require.NoError(t, r.Reclaim(id, unused))

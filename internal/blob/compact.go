@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"sgd/internal/meta"
@@ -31,6 +32,9 @@ type source struct {
 // Compact copies what is live in a closed segment to the given placement, points the pages at
 // the copies, and reclaims the segment.
 func (s *Store) Compact(ctx context.Context, id raid.SegmentID, to raid.Placement, pace raid.Pace) error {
+	if state, _ := s.Segments.Segment(id); state.Writing || state.Uploads {
+		return raid.ErrBusy
+	}
 	c := &compaction{store: s, to: to, pace: pace}
 	err := s.Segments.Walk(id, func(fragment raid.Fragment) error { return c.visit(ctx, fragment) })
 	if errors.Is(err, raid.ErrUnreadable) {
@@ -44,7 +48,8 @@ func (s *Store) Compact(ctx context.Context, id raid.SegmentID, to raid.Placemen
 		err = s.Reclaim(id)
 	}
 	if errors.Is(err, raid.ErrBusy) {
-		return cmp.Or(c.unreadable, err)
+		// A crashed writer's segment seems to end at its first unreadable row.
+		return cmp.Or(c.unreadable, fmt.Errorf("%w: segment %d ends before its live bytes do", raid.ErrUnreadable, id))
 	}
 	return err
 }

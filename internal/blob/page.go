@@ -62,6 +62,14 @@ func decodePage(record []byte) (Page, error) {
 	return page, r.Finish()
 }
 
+func pageAt(it *meta.Iterator) (Page, error) {
+	record, err := it.Value()
+	if err != nil {
+		return nil, err
+	}
+	return decodePage(record)
+}
+
 func (p Page) runs() []raid.Run { return slices.Concat(p...) }
 
 // slice returns the runs that hold length bytes from offset on.
@@ -135,25 +143,14 @@ func (n name) page(view *meta.View, number int) (Page, error) {
 	return page, err
 }
 
-func liveKey(id raid.SegmentID) []byte {
-	return binary.BigEndian.AppendUint64([]byte{liveTable}, uint64(id))
-}
-
-// footprint is what a run counts for: its bytes and about its header. Without the header, a
-// segment full of tiny objects would look like garbage.
-func (n name) footprint(run raid.Run) int64 {
-	const ownerOverhead = 15
-	return int64(run.Length + len(n.Name) + ownerOverhead + raid.FragmentOverhead)
-}
-
 // replacePage changes a page, either of which may be nil, and the counts of live bytes with it.
 func (s *Store) replacePage(txn *meta.Txn, n name, number int, before, after Page) {
 	deltas := map[raid.SegmentID]int64{}
 	for _, run := range before.runs() {
-		deltas[run.Segment] -= n.footprint(run)
+		deltas[run.Segment] -= footprint(len(n.Name), run)
 	}
 	for _, run := range after.runs() {
-		deltas[run.Segment] += n.footprint(run)
+		deltas[run.Segment] += footprint(len(n.Name), run)
 	}
 	for id, delta := range deltas {
 		txn.Add(liveKey(id), delta)

@@ -151,11 +151,7 @@ func (s *Store) deletePages(txn *meta.Txn, n name) (more bool, err error) {
 		if runs >= sweepRuns {
 			return true, nil
 		}
-		record, err := it.Value()
-		if err != nil {
-			return false, err
-		}
-		page, err := decodePage(record)
+		page, err := pageAt(it)
 		if err != nil {
 			return false, err
 		}
@@ -165,46 +161,4 @@ func (s *Store) deletePages(txn *meta.Txn, n name) (more bool, err error) {
 	}
 	txn.Delete(n.key(markerTable))
 	return false, nil
-}
-
-// LiveBytes returns, for each segment that has any, the bytes that committed pages refer to.
-func (s *Store) LiveBytes() (map[raid.SegmentID]int64, error) {
-	live := map[raid.SegmentID]int64{}
-	for _, group := range s.Meta.Partitions() {
-		err := group.Read(func(view *meta.View) error {
-			for it := view.Scan([]byte{liveTable}); it.Valid(); it.Next() {
-				value, err := it.Value()
-				if err != nil {
-					return err
-				}
-				count, err := meta.DecodeCounter(value)
-				if err != nil {
-					return err
-				}
-				live[raid.SegmentID(binary.BigEndian.Uint64(it.Key()[1:]))] += count
-			}
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return live, nil
-}
-
-// Reclaim deletes a segment that holds nothing live. It returns raid.ErrBusy if it still does.
-func (s *Store) Reclaim(id raid.SegmentID) error {
-	return s.Segments.Reclaim(id, func() (bool, error) {
-		for _, group := range s.Meta.Partitions() {
-			var live int64
-			err := group.Read(func(view *meta.View) (err error) {
-				live, err = view.Counter(liveKey(id))
-				return err
-			})
-			if err != nil || live != 0 {
-				return false, err
-			}
-		}
-		return true, nil
-	})
 }

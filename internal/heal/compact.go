@@ -14,8 +14,7 @@ import (
 )
 
 const (
-	// victimsPerRound is how many segments are compacted before the table is looked at again.
-	victimsPerRound = 4
+	shortestRound = 100 * time.Millisecond
 	// retryVictimAfter keeps a segment that cannot be emptied from being read over and over.
 	retryVictimAfter = 10 * time.Minute
 	// mostLive is the share of live bytes above which compacting costs too much even on a full node.
@@ -86,33 +85,39 @@ func (h *Healer) makeRoom(ctx context.Context) bool {
 
 func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 	c := &h.compactor
+	began := time.Now()
 	victims, err := h.victims()
 	if err != nil {
 		return false, err
 	}
-	before, compacted := c.reclaimed.Load(), 0
+	// Looking at a huge table is costly, so a round lasts long enough to be worth it.
+	end := time.Now().Add(max(time.Since(began)*restFactor, shortestRound))
+	var dead []raid.SegmentID
+	for ; len(victims) > 0 && victims[0].live == 0; victims = victims[1:] {
+		h.Storage.Segments.Seal(victims[0].ID)
+		dead = append(dead, victims[0].ID)
+	}
+	count := 0
+	if len(dead) > 0 {
+		if count, err = h.Storage.Blobs.ReclaimAll(dead); !passing(err) {
+			failure = err
+		}
+	}
 	for _, v := range victims {
-		if v.live > 0 {
-			// Uploads that wait get the room that there is already, before more is made.
-			enough := compacted == victimsPerRound || c.waiting.Load() > 0 && c.reclaimed.Load() > before
-			if enough || ctx.Err() != nil {
-				break
-			}
+		// Uploads that wait get the room that there is already, before more is made.
+		if count > 0 && (c.waiting.Load() > 0 || time.Now().After(end)) || ctx.Err() != nil {
+			break
 		}
 		h.Storage.Segments.Seal(v.ID)
-		if v.live == 0 {
-			err = h.Storage.Blobs.Reclaim(v.ID)
-		} else if err = h.rewrite(ctx, v.Segment); err == nil {
-			compacted++
-		}
-		if err == nil {
-			c.reclaimed.Add(1)
+		if err := h.rewrite(ctx, v.Segment); err == nil {
+			count++
 		} else if !passing(err) {
 			failure = cmp.Or(failure, err)
 			h.noteFailedVictim(v.ID, err)
 		}
 	}
-	return c.reclaimed.Load() > before, failure
+	c.reclaimed.Add(int64(count))
+	return count > 0, failure
 }
 
 // rewrite compacts a segment into its own placement, or the nearest that the drives can hold.
@@ -169,6 +174,9 @@ func (h *Healer) worthCompacting(v victim, room map[raid.Address]float64) bool {
 	if h.Now().Before(h.compactor.failed[v.ID]) || h.Storage.Pool.Spare(v.Segment) < 0 {
 		return false
 	}
+	if v.Abandoned() && h.Storage.Pool.Writable(v.Segment) {
+		return true
+	}
 	least := 1.0
 	for _, extent := range v.Extents {
 		least = min(least, room[extent.Address])
@@ -194,5 +202,6 @@ func (h *Healer) noteFailedVictim(id raid.SegmentID, err error) {
 	}
 	if errors.Is(err, raid.ErrUnreadable) {
 		h.compactor.failed[id] = now.Add(retryVictimAfter)
+		h.noteRepairs(id, raid.Repairs{Lost: 1})
 	}
 }

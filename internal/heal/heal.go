@@ -55,7 +55,7 @@ func New(config Config) *Healer {
 	}
 	h.compactor.turn = make(chan struct{}, 1)
 	h.compactor.failed = map[raid.SegmentID]time.Time{}
-	h.scrubber.urgent = map[raid.SegmentID]bool{}
+	h.scrubber.urgent = map[raid.SegmentID]urgency{}
 	h.noteSuspects()
 	config.Storage.Blobs.SetRoomMaker(h.makeRoom)
 	return h

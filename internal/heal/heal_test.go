@@ -14,6 +14,7 @@ import (
 	"sgd/disk"
 	"sgd/disk/simdisk"
 	"sgd/internal/heal"
+	"sgd/internal/meta"
 	"sgd/internal/meta/superblock"
 	"sgd/internal/storage"
 	"sgd/internal/storagetest"
@@ -228,13 +229,17 @@ func TestADriveBackWithOldContentsIsVerifiedAndMended(t *testing.T) {
 	old := n.Disk("hdd0").Image()
 	n.restart()
 	n.Fill("")
+	n.Put("several segments", 5<<20)
 	n.Stop()
 	n.Disk("hdd0").Restore(old)
+	n.restart()
+	// The first start has brought its superblock up to date, but not its data.
 	n.restart()
 	require.NotEmpty(t, n.healer.Health().Problems)
 	health := n.settle()
 	require.Empty(t, health.Problems)
 	require.Positive(t, health.MendedBlocks)
+	require.False(t, n.drive("hdd0").Suspect)
 	n.survives("hdd1", "hdd2")
 }
 
@@ -303,4 +308,77 @@ func TestChangesThatWouldLoseDataAreRefused(t *testing.T) {
 	_, err := n.AddDrive("hdd1", disk.HDD, true)
 	require.ErrorContains(t, err, "still holds data")
 	n.Check()
+}
+
+func TestARebuildAfterACrashKeepsTheOnlyGoodCopies(t *testing.T) {
+	n := newNode(t, 3, 6)
+	n.Put("a", 3000)
+	n.restart()
+	extents := n.Segments.Segments()[0].Extents
+	n.Disk(n.Pool.Name(extents[0].Address)).Rot(4<<20 + int64(extents[0].Index)*extentSize + 100)
+	pulled := n.Pull(n.Pool.Name(extents[1].Address), n.Pool.Name(extents[2].Address))
+	require.ErrorIs(t, n.healer.Settle(t.Context()), raid.ErrUnreadable)
+	n.Plug(pulled...)
+	n.now = n.now.Add(time.Hour)
+	require.Empty(t, n.settle().Problems)
+	n.Check()
+}
+
+// growMetadata stores so many incompressible records of 60 kB.
+func (n *node) growMetadata(records int) {
+	for i := range records {
+		key := fmt.Append(nil, "a", i)
+		require.NoError(n.t, n.Meta.Partitions()[0].Update(n.t.Context(), key, func(txn *meta.Txn) error {
+			txn.Put(key, storagetest.Content(uint64(i), 60_000))
+			return nil
+		}))
+		if i%8 == 7 {
+			require.NoError(n.t, n.Meta.Compact())
+		}
+	}
+}
+
+func TestAFullNodeThatLosesTwoDrivesStillDeletesAndStarts(t *testing.T) {
+	n := newNode(t, 0, 5)
+	n.growMetadata(32)
+	var err error
+	for i := 0; err == nil; i++ {
+		err = n.TryPut(fmt.Sprint(i), make([]byte, 1<<20))
+	}
+	require.ErrorIs(t, err, raid.ErrNoSpace)
+	n.Pull("hdd0", "hdd1")
+	require.NoError(t, n.CheckDrives())
+	require.NoError(t, n.Meta.Compact())
+	require.Equal(t, 2, n.Meta.Usage().Spare)
+	n.restart()
+	n.Remove("0")
+}
+
+func TestGrowingMetadataLeavesFlashRoomToCompact(t *testing.T) {
+	n := newNode(t, 3, 6)
+	stored := 0
+	for ; n.drive("flash0").Free > n.drive("flash0").Reserved; stored++ {
+		n.Put(fmt.Sprint(stored), 50_000)
+	}
+	n.growMetadata(24)
+	for i := range stored {
+		if i%4 != 0 {
+			n.Remove(fmt.Sprint(i))
+		}
+	}
+	n.settle()
+	require.Greater(t, n.drive("flash0").Free, 15)
+	n.Check()
+}
+
+func TestAddingADriveThatHangsIsRefused(t *testing.T) {
+	n := newNode(t, 3, 0)
+	n.Config.DriveTimeout = time.Second
+	n.restart()
+	hung := n.Power.NewDisk("hung", 17<<20)
+	hung.SetFaults(simdisk.Faults{Hang: true})
+	n.Plug(hung)
+	_, err := n.AddDrive("hung", disk.HDD, false)
+	require.ErrorIs(t, err, disk.ErrHung)
+	require.Len(t, n.Drives(), 3)
 }

@@ -91,7 +91,7 @@ func (h *Healer) assessSegments(health *Health) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	health.MendedBlocks = h.mended
-	damaged := 0
+	beyondRepair := 0
 	for _, segment := range segments {
 		if live[segment.ID] == 0 {
 			continue
@@ -104,7 +104,7 @@ func (h *Healer) assessSegments(health *Health) {
 		case spare < 0:
 			health.Unreadable++
 		case h.lostRows[segment.ID] > 0:
-			damaged++
+			beyondRepair++
 		case spare < segment.Placement.Parity:
 			health.Degraded++
 		}
@@ -113,9 +113,9 @@ func (h *Healer) assessSegments(health *Health) {
 		health.problem("%d of %d segments have lost too many drives to be read whole. Bring the drives back.",
 			health.Unreadable, health.Segments)
 	}
-	if damaged > 0 {
+	if beyondRepair > 0 {
 		health.problem("%d of %d segments have damage beyond repair. `sgd check` names the objects.",
-			damaged, health.Segments)
+			beyondRepair, health.Segments)
 	}
 	if health.Degraded > 0 {
 		health.problem("%d of %d segments have less than their full redundancy.", health.Degraded, health.Segments)

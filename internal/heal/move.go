@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,8 +16,9 @@ import (
 )
 
 const (
-	// concurrentMoves spreads a rebuild over several sets of drives at once.
-	concurrentMoves = 4
+	// A move keeps a stripe's drives about half busy, so a rebuild has one for every few drives.
+	drivesPerMove          = 3
+	fewestMoves, mostMoves = 4, 24
 	// replanEvery is how soon a new failure changes what is rebuilt first.
 	replanEvery = 5 * time.Second
 )
@@ -27,10 +29,10 @@ func (h *Healer) MoveShards(ctx context.Context) (bool, error) {
 	h.moving.Lock()
 	defer h.moving.Unlock()
 	drives, segments := h.Storage.Drives(), h.Storage.Segments.Segments()
-	moves := h.planEvacuation(drives, segments)
+	moves, reclaimed := h.withoutGarbage(h.planEvacuation(drives, segments))
 	h.setTasks(moves, Rebuild, Drain)
 	progress, failure := h.runMoves(ctx, moves)
-	if !progress {
+	if progress = progress || reclaimed; !progress {
 		// Bringing shards back to their grade may make the room that a rebuild lacks.
 		moves = h.planBalance(segments)
 		h.setTasks(moves, Rebalance)
@@ -39,6 +41,24 @@ func (h *Healer) MoveShards(ctx context.Context) (bool, error) {
 		failure = cmp.Or(failure, err)
 	}
 	return progress, cmp.Or(failure, h.releaseDrives(drives))
+}
+
+// withoutGarbage reclaims the segments that hold nothing live, which may even be beyond reading.
+func (h *Healer) withoutGarbage(moves []move) (needed []move, reclaimed bool) {
+	if len(moves) == 0 {
+		return nil, false
+	}
+	ids := make([]raid.SegmentID, len(moves))
+	for i, m := range moves {
+		ids[i] = m.segment.ID
+		h.Storage.Segments.Seal(m.segment.ID)
+	}
+	// What cannot be reclaimed is moved, and a fault of the metadata shows there.
+	count, _ := h.Storage.Blobs.ReclaimAll(ids)
+	return slices.DeleteFunc(moves, func(m move) bool {
+		_, exists := h.Storage.Segments.Segment(m.segment.ID)
+		return !exists
+	}), count > 0
 }
 
 func (h *Healer) releaseDrives(drives []storage.Drive) (failure error) {
@@ -56,7 +76,7 @@ func (h *Healer) releaseDrives(drives []storage.Drive) (failure error) {
 func (h *Healer) runMoves(ctx context.Context, moves []move) (progress bool, failure error) {
 	var mu sync.Mutex
 	var group errgroup.Group
-	group.SetLimit(concurrentMoves)
+	group.SetLimit(min(max(len(h.Storage.Pool.Drives())/drivesPerMove, fewestMoves), mostMoves))
 	began := time.Now()
 	started := map[raid.SegmentID]bool{}
 	for _, m := range moves {
@@ -89,10 +109,10 @@ func (h *Healer) runMoves(ctx context.Context, moves []move) (progress bool, fai
 
 func (h *Healer) runMove(ctx context.Context, m move) error {
 	id := m.segment.ID
-	h.Storage.Segments.Seal(id)
-	// Garbage need not be moved, and may even be beyond reading.
-	if err := h.Storage.Blobs.Reclaim(id); !errors.Is(err, raid.ErrBusy) {
-		return err
+	if state, ok := h.Storage.Segments.Segment(id); ok && state.Abandoned() {
+		if err := h.rewrite(ctx, m.segment); !m.target.AcceptLoss || !errors.Is(err, raid.ErrUnreadable) {
+			return err
+		}
 	}
 	moved := int64(0)
 	repairs, err := h.Storage.Segments.MoveShard(ctx, id, m.shard, m.target, func(ctx context.Context, bytes int) error {

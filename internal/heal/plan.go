@@ -89,7 +89,7 @@ func (h *Healer) planBalance(segments []raid.SegmentState) (moves []move) {
 		}
 	}
 	for _, segment := range segments {
-		if segment.Writing || !h.Storage.Pool.Writable(segment.Segment) {
+		if !segment.Sealed || !h.Storage.Pool.Writable(segment.Segment) {
 			continue
 		}
 		if shard, to := bestMove(segment.Segment, loads, targets); to != nil {

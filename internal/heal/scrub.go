@@ -20,7 +20,7 @@ const (
 	ScrubEvery = 14 * 24 * time.Hour
 	// leastScrubRate finishes the routine scrub of a small node in hours rather than weeks.
 	leastScrubRate = 16 << 20
-	// scrubStep is how long the routine scrub works before urgent segments get their turn.
+	// scrubStep is how long a scrub works before it looks for something more urgent.
 	scrubStep = 5 * time.Second
 
 	scrubKey     = "Sscrub"
@@ -30,10 +30,20 @@ const (
 type scrubber struct {
 	// running is held during a step.
 	running sync.Mutex
+	// noting is held while suspects pass from the storage to urgent.
+	noting sync.Mutex
 	// Healer.mu guards these.
-	urgent        map[raid.SegmentID]bool
+	urgent        map[raid.SegmentID]urgency
 	journalUrgent bool
 }
+
+// urgency puts segments with known damage before those that may have some.
+type urgency uint8
+
+const (
+	doubted urgency = iota
+	damaged
+)
 
 // ScrubState is how far the routine scrub has come. It is stored.
 type ScrubState struct {
@@ -46,23 +56,24 @@ type ScrubState struct {
 
 // noteSuspects queues the segments that reads found damaged, and those on drives that were away.
 func (h *Healer) noteSuspects() {
-	ids := h.Storage.Segments.TakeDamaged()
-	journal := h.Storage.Journal.TakeDamaged()
+	h.scrubber.noting.Lock()
+	defer h.scrubber.noting.Unlock()
+	h.markUrgent(h.Storage.Segments.TakeDamaged(), damaged, h.Storage.Journal.TakeDamaged())
 	if drives := h.Storage.TakeSuspects(); len(drives) > 0 {
-		journal = true
+		var ids []raid.SegmentID
 		for _, segment := range h.Storage.Segments.Segments() {
 			if slices.ContainsFunc(drives, func(id disk.DriveID) bool { return segment.ShardOn(id) >= 0 }) {
 				ids = append(ids, segment.ID)
 			}
 		}
+		h.markUrgent(ids, doubted, true)
 	}
-	h.markUrgent(ids, journal)
 }
 
-func (h *Healer) markUrgent(ids []raid.SegmentID, journal bool) {
+func (h *Healer) markUrgent(ids []raid.SegmentID, why urgency, journal bool) {
 	h.mu.Lock()
 	for _, id := range ids {
-		h.scrubber.urgent[id] = true
+		h.scrubber.urgent[id] = max(h.scrubber.urgent[id], why)
 	}
 	h.scrubber.journalUrgent = h.scrubber.journalUrgent || journal
 	count := len(h.scrubber.urgent)
@@ -76,7 +87,7 @@ func (h *Healer) VerifyAll() {
 	for _, segment := range h.Storage.Segments.Segments() {
 		ids = append(ids, segment.ID)
 	}
-	h.markUrgent(ids, true)
+	h.markUrgent(ids, doubted, true)
 }
 
 // Scrub does one step of scrubbing: what is in doubt first, then the routine pass if one is due.
@@ -93,14 +104,22 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 	defer h.scrubber.running.Unlock()
 	h.noteSuspects()
 	h.mu.Lock()
-	ids, journal := slices.Sorted(maps.Keys(h.scrubber.urgent)), h.scrubber.journalUrgent
+	ids := slices.SortedFunc(maps.Keys(h.scrubber.urgent), func(a, b raid.SegmentID) int {
+		return cmp.Or(cmp.Compare(h.scrubber.urgent[b], h.scrubber.urgent[a]), cmp.Compare(a, b))
+	})
+	journal := h.scrubber.journalUrgent
 	h.scrubber.journalUrgent = false
 	h.mu.Unlock()
+	if !journal && len(ids) == 0 {
+		return false, h.clearSuspects()
+	}
 	if journal {
 		if err := h.scrubJournal(ctx); err != nil {
+			h.markUrgent(nil, doubted, true)
 			return false, err
 		}
 	}
+	began := time.Now()
 	for _, id := range ids {
 		if err := h.scrubSegment(ctx, id, h.Pace); err != nil {
 			return false, err
@@ -109,9 +128,25 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 		delete(h.scrubber.urgent, id)
 		h.mu.Unlock()
 		h.advanceTask(Verify, h.Storage.Pool.ExtentSize())
+		if time.Since(began) > scrubStep {
+			break
+		}
 	}
-	h.markUrgent(nil, false)
-	return journal || len(ids) > 0, nil
+	h.markUrgent(nil, doubted, false)
+	return true, nil
+}
+
+// clearSuspects ends the suspicion of drives if nothing is left to verify.
+func (h *Healer) clearSuspects() error {
+	h.scrubber.noting.Lock()
+	defer h.scrubber.noting.Unlock()
+	h.mu.Lock()
+	left := len(h.scrubber.urgent) > 0 || h.scrubber.journalUrgent
+	h.mu.Unlock()
+	if left {
+		return nil
+	}
+	return h.Storage.ClearSuspects()
 }
 
 func (h *Healer) scrubSegment(ctx context.Context, id raid.SegmentID, pace raid.Pace) error {

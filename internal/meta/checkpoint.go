@@ -68,8 +68,8 @@ func (x *index) checkpoint() error {
 	x.checkpointing.Lock()
 	defer x.checkpointing.Unlock()
 	whole := map[GroupID]uint64{}
-	for id, applied := range x.applied {
-		whole[id] = applied.Load()
+	for id, p := range x.progress {
+		whole[id] = p.applied.Load()
 	}
 	if maps.Equal(whole, x.checkpointed) || x.damage.Load() != nil {
 		return nil

@@ -1,11 +1,8 @@
 package meta
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
-
-	"github.com/zeebo/xxh3"
 )
 
 // commitQueue turns the waiting changes into one entry after another. One entry is in flight at
@@ -44,8 +41,8 @@ func (g *Group) nextBatch() []*change {
 
 func (g *Group) commit(batch []*change, verdicts []error) error {
 	set := writeSet{term: g.term.Load()}
-	err := g.Read(func(view *View) (err error) {
-		state := &draft{view: view, cells: make(map[string]*cell, 4*len(batch))}
+	err := g.audit(func(a audit) error {
+		state := &draft{view: a.View, cells: make(map[string]*cell, 4*len(batch))}
 		for i, c := range batch {
 			if c.term != set.term {
 				verdicts[i] = fmt.Errorf("%w: the leader changed", ErrUnavailable)
@@ -55,8 +52,8 @@ func (g *Group) commit(batch []*change, verdicts []error) error {
 				}
 			}
 		}
-		set.writes, err = state.writes()
-		return err
+		set.writes = state.writes(*a.want)
+		return nil
 	})
 	if err != nil || len(set.writes) == 0 {
 		return err
@@ -149,36 +146,15 @@ func (d *draft) set(w write) error {
 	return nil
 }
 
-// writes returns the last write to each key, and the group's new digest.
-func (d *draft) writes() ([]write, error) {
+// writes returns the last write to each key, and the group's new digests.
+func (d *draft) writes(sums digests) []write {
 	if len(d.changed) == 0 {
-		return nil, nil
+		return nil
 	}
-	digest, err := readDigest(d.view)
 	writes := make([]write, 0, len(d.changed)+1)
 	for _, c := range d.changed {
-		digest += c.hash() - c.before
+		sums[c.key[0]] += c.hash() - c.before
 		writes = append(writes, c.write)
 	}
-	return append(writes, digestWrite(digest)), err
-}
-
-// hash is a key's share of its group's digest, which is the sum over all keys.
-func (w write) hash() uint64 {
-	if w.deleted {
-		return 0
-	}
-	var pair [16]byte
-	binary.LittleEndian.PutUint64(pair[:], xxh3.Hash(w.key))
-	binary.LittleEndian.PutUint64(pair[8:], xxh3.Hash(w.value))
-	return xxh3.Hash(pair[:])
-}
-
-func readDigest(view *View) (uint64, error) {
-	digest, err := view.Counter([]byte(digestKey))
-	return uint64(digest), err
-}
-
-func digestWrite(digest uint64) write {
-	return write{key: []byte(digestKey), value: encodeCounter(int64(digest))}
+	return append(writes, sums.write())
 }

@@ -7,7 +7,7 @@ func (g *Group) Tamper(key string) error {
 
 // ProposeFromEarlierTerm proposes what a deposed leader would have decided.
 func (g *Group) ProposeFromEarlierTerm(key string) error {
-	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: []write{{key: []byte(key)}}})
+	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: []write{{key: []byte(key)}, new(digests).write()}})
 	return err
 }
 

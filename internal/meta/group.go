@@ -40,10 +40,17 @@ func (g *Group) Revision() uint64 { return g.revision.Load() }
 
 // View returns a snapshot that has every acknowledged change. The caller closes it.
 func (g *Group) View() (*View, error) {
-	if g.term.Load() == 0 {
-		return nil, fmt.Errorf("%w: group %d has no leader", ErrUnavailable, g.id)
+	if err := g.serving(); err != nil {
+		return nil, err
 	}
 	return g.store.index.view(g.id)
+}
+
+func (g *Group) serving() error {
+	if g.term.Load() == 0 {
+		return fmt.Errorf("%w: group %d has no leader", ErrUnavailable, g.id)
+	}
+	return nil
 }
 
 // Read runs read on a view.

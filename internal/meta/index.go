@@ -19,10 +19,9 @@ var ErrJournalBehind = errors.New("the drives hold older metadata than the state
 
 // index is Badger, shared by all groups. A group's keys start with its ID.
 type index struct {
-	config Config
-	db     *badger.DB
-	// applied is, for each group, the index up to which Badger has every entry.
-	applied map[GroupID]*atomic.Uint64
+	config   Config
+	db       *badger.DB
+	progress map[GroupID]*progress
 	// rebuilt says that Badger started empty, so snapshots have to be loaded.
 	rebuilt bool
 
@@ -36,6 +35,15 @@ type index struct {
 
 	damage  atomic.Pointer[error]
 	damaged chan struct{}
+}
+
+// progress is how far Badger has come with one group.
+type progress struct {
+	// applied is the index up to which Badger has every entry.
+	applied atomic.Uint64
+	// applying is held while Badger and digests change together.
+	applying sync.Mutex
+	digests  *digests
 }
 
 const (
@@ -75,10 +83,13 @@ func badgerOptions(config Config) badger.Options {
 // openIndex opens Badger if it is whole up to a point from which the journal can go on, and
 // otherwise starts it afresh.
 func openIndex(config Config, groups []GroupID) (*index, error) {
-	x := &index{config: config, applied: map[GroupID]*atomic.Uint64{}, damaged: make(chan struct{})}
-	for _, id := range groups {
-		x.applied[id] = new(atomic.Uint64)
+	x := &index{config: config, progress: map[GroupID]*progress{}, damaged: make(chan struct{})}
+	reset := func() {
+		for _, id := range groups {
+			x.progress[id] = &progress{digests: &digests{}}
+		}
 	}
+	reset()
 	reason := x.reopen()
 	if reason == nil {
 		return x, nil
@@ -89,9 +100,7 @@ func openIndex(config Config, groups []GroupID) (*index, error) {
 	if _, last, snapshot := config.Journal.Group(gridGroup).Bounds(); last+snapshot > 0 {
 		config.Log.Warn("rebuilding the metadata index from the drives", "dir", config.Dir, "reason", reason)
 	}
-	for _, applied := range x.applied {
-		applied.Store(0)
-	}
+	reset()
 	x.rebuilt = true
 	err := errors.Join(os.RemoveAll(config.Dir), os.MkdirAll(config.Dir, 0o700))
 	if err == nil {
@@ -130,13 +139,12 @@ func (x *index) reopen() (err error) {
 		return err
 	}
 	var unusable error
-	for id, applied := range x.applied {
-		err := x.compareWithJournal(id, whole[id])
+	for id := range x.progress {
+		err := x.resume(id, whole[id])
 		if errors.Is(err, ErrJournalBehind) {
 			return errors.Join(err, x.writeCheckpoint(whole))
 		}
 		unusable = errors.Join(unusable, err)
-		applied.Store(whole[id])
 	}
 	if unusable != nil {
 		return unusable
@@ -144,7 +152,8 @@ func (x *index) reopen() (err error) {
 	return x.writeCheckpoint(whole)
 }
 
-func (x *index) compareWithJournal(id GroupID, whole uint64) error {
+// resume sets a group to go on from its checkpoint, unless the journal cannot take it from there.
+func (x *index) resume(id GroupID, whole uint64) error {
 	view, err := x.view(id)
 	if err != nil {
 		return err
@@ -163,7 +172,13 @@ func (x *index) compareWithJournal(id GroupID, whole uint64) error {
 	case whole < snapshot:
 		return fmt.Errorf("group %d is older than its snapshot", id)
 	}
-	return nil
+	p := x.progress[id]
+	p.applied.Store(whole)
+	record, found, err := view.Get([]byte(digestKey))
+	if found {
+		p.digests, err = decodeDigests(record)
+	}
+	return err
 }
 
 func (x *index) view(group GroupID) (*View, error) {

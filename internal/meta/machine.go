@@ -20,8 +20,7 @@ type outcome struct {
 
 func (m *machine) Apply(entry *raft.Log) any {
 	x := m.group.store.index
-	applied := x.applied[m.group.id]
-	if entry.Index <= applied.Load() || x.err() != nil {
+	if entry.Index <= x.progress[m.group.id].applied.Load() || x.err() != nil {
 		return outcome{entry.Term, x.err()}
 	}
 	set, err := decodeWriteSet(entry.Data)
@@ -32,12 +31,30 @@ func (m *machine) Apply(entry *raft.Log) any {
 	if len(set.writes) > 0 && set.term != entry.Term {
 		set.writes, result.err = nil, errOtherTerm
 	}
-	if err := m.store(append(set.writes, appliedWrite(entry.Index))); err != nil {
+	if err := m.advance(entry.Index, set.writes); err != nil {
 		return outcome{err: x.fail(err)}
 	}
-	applied.Store(entry.Index)
-	m.group.revision.Add(1)
 	return result
+}
+
+// advance stores an entry's writes, the last of which, if there are any, has the new digests.
+func (m *machine) advance(index uint64, writes []write) (err error) {
+	p := m.group.store.index.progress[m.group.id]
+	p.applying.Lock()
+	defer p.applying.Unlock()
+	sums := p.digests
+	if len(writes) > 0 {
+		if sums, err = decodeDigests(writes[len(writes)-1].value); err != nil {
+			return err
+		}
+	}
+	if err := m.store(append(writes, appliedWrite(index))); err != nil {
+		return err
+	}
+	p.digests = sums
+	p.applied.Store(index)
+	m.group.revision.Add(1)
+	return nil
 }
 
 func appliedWrite(index uint64) write {

@@ -14,28 +14,31 @@ import (
 )
 
 // A snapshot is an S2 stream of write sets, each behind its length as a varint. They hold the
-// group's keys in order; the last one holds its digest and applied index, and nothing else.
+// group's keys in order; the last one holds its digests and applied index, and nothing else.
 const snapshotStretch = 256 << 10
-
-var errDigest = errors.New("its keys do not match their digest")
 
 // Snapshot implements raft.FSM.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
-	view, err := m.group.store.index.view(m.group.id)
+	x := m.group.store.index
+	a, err := x.audit(m.group.id)
 	if err != nil {
 		return nil, err
 	}
-	return snapshot{view}, nil
+	return snapshot{a, x.progress[m.group.id].applied.Load()}, nil
 }
 
-type snapshot struct{ view *View }
+type snapshot struct {
+	audit
+	applied uint64
+}
 
-func (s snapshot) Release() { s.view.Close() }
+func (s snapshot) Release() { s.Close() }
 
 func (s snapshot) Persist(sink raft.SnapshotSink) error {
-	// Otherwise a crash just after the snapshot would find Badger behind it, and rebuild it.
-	if err := s.view.index.checkpoint(); err != nil {
-		return err
+	// Without it a crash just after the snapshot finds Badger behind, and has to rebuild it. That is
+	// no reason to let the log grow.
+	if err := s.index.checkpoint(); err != nil {
+		s.index.config.Log.Warn("cannot flush the metadata index", "error", err)
 	}
 	stream := s2.NewWriter(sink, s2.WriterConcurrency(1), s2.WriterBlockSize(snapshotStretch))
 	emit := func(record []byte) error {
@@ -48,7 +51,7 @@ func (s snapshot) Persist(sink raft.SnapshotSink) error {
 		return w
 	}
 	stretch, keys := newStretch(), 0
-	digest, err := verify(s.view, func(w write) error {
+	err := s.verify(nil, func(w write) error {
 		w.encode(stretch)
 		if keys++; stretch.Len() < snapshotStretch && keys < MaxChangeOperations {
 			return nil
@@ -60,57 +63,14 @@ func (s snapshot) Persist(sink raft.SnapshotSink) error {
 	if err != nil {
 		return err
 	}
-	applied, err := s.view.Counter([]byte(appliedKey))
-	if err != nil {
-		return err
-	}
-	last := writeSet{writes: []write{digestWrite(digest), appliedWrite(uint64(applied))}}
+	last := writeSet{writes: []write{s.want.write(), appliedWrite(s.applied)}}
 	return errors.Join(emit(stretch.Record()), emit(last.encode()), stream.Close())
-}
-
-// verify visits every key of a group, and fails the index unless they add up to the digest.
-// Badger's iterators skip what they cannot read, and say nothing.
-func verify(view *View, visit func(write) error) (uint64, error) {
-	want, err := readDigest(view)
-	if err != nil {
-		return 0, err
-	}
-	var sum uint64
-	it := view.Scan(nil)
-	defer it.Close()
-	for it.Seek([]byte{ownTable + 1}); it.Valid(); it.Next() {
-		w := write{key: it.Key()}
-		if w.value, err = it.Value(); err != nil {
-			return 0, err
-		}
-		sum += w.hash()
-		if err := visit(w); err != nil {
-			return 0, err
-		}
-	}
-	if sum != want {
-		return 0, view.index.fail(fmt.Errorf("group %d: %w", view.group, errDigest))
-	}
-	return sum, nil
-}
-
-// Verify reads every group, and fails the index unless it holds just what the log has put there.
-func (s *Store) Verify() error {
-	for _, g := range s.groups {
-		if err := g.Read(func(view *View) error {
-			_, err := verify(view, func(write) error { return nil })
-			return err
-		}); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // Restore implements raft.FSM.
 func (m *machine) Restore(source io.ReadCloser) error {
 	x := m.group.store.index
-	x.applied[m.group.id].Store(0)
+	x.progress[m.group.id].applied.Store(0)
 	// From here until the next checkpoint after loading, a crash must find the group unusable.
 	if err := x.checkpoint(); err != nil {
 		return err
@@ -137,17 +97,17 @@ func (m *machine) restoreLatest(storage raft.SnapshotStore) error {
 
 func (m *machine) load(source io.Reader) error {
 	stream := bufio.NewReader(s2.NewReader(source))
-	var sum uint64
+	var sums digests
 	for {
 		set, err := readStretch(stream)
 		if err != nil {
 			return fmt.Errorf("read the snapshot: %w", err)
 		}
 		if len(set.writes) == 2 && string(set.writes[0].key) == digestKey {
-			return m.finishLoading(set.writes, sum)
+			return m.finishLoading(set.writes, sums)
 		}
 		for _, w := range set.writes {
-			sum += w.hash()
+			sums.add(w)
 		}
 		if err := m.store(set.writes); err != nil {
 			return err
@@ -155,21 +115,16 @@ func (m *machine) load(source io.Reader) error {
 	}
 }
 
-func (m *machine) finishLoading(last []write, sum uint64) error {
-	digest, digestErr := DecodeCounter(last[0].value)
+func (m *machine) finishLoading(last []write, sums digests) error {
+	want, digestErr := decodeDigests(last[0].value)
 	applied, appliedErr := DecodeCounter(last[1].value)
 	if err := errors.Join(digestErr, appliedErr); err != nil {
 		return err
 	}
-	if uint64(digest) != sum {
+	if *want != sums {
 		return fmt.Errorf("read the snapshot: %w", errDigest)
 	}
-	if err := m.store(last); err != nil {
-		return err
-	}
-	m.group.store.index.applied[m.group.id].Store(uint64(applied))
-	m.group.revision.Add(1)
-	return nil
+	return m.advance(uint64(applied), last[:1])
 }
 
 func readStretch(stream *bufio.Reader) (writeSet, error) {

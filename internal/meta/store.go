@@ -6,8 +6,7 @@
 //
 // The journal on the raw drives is the truth. Badger, in the state directory, is an index of it
 // that is never flushed on a request's behalf and can always be rebuilt. Each write set carries
-// a digest of the whole group, and a snapshot is written only if Badger still matches it, so
-// damage to the index never reaches the drives.
+// digests of the group's tables, and a snapshot is written only if Badger still matches them.
 package meta
 
 import (
@@ -63,6 +62,8 @@ type Store struct {
 
 	space      atomic.Int32
 	compacting sync.Mutex
+	// rolled says that a compaction which failed has already started a new segment.
+	rolled     bool
 	nudge      chan struct{}
 	stop       context.CancelFunc
 	background sync.WaitGroup

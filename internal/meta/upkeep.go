@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"sgd/internal/meta/journal"
+	"sgd/internal/meta/superblock"
 )
 
 const (
@@ -16,6 +17,7 @@ const (
 	checkpointEvery = 3 * time.Second
 	measureEvery    = 5 * time.Millisecond
 	retryAfter      = time.Second
+	retryAtLatest   = time.Minute
 	// minLogSegments is the length at which the log is replaced by snapshots. A larger state waits
 	// for a log of its own size, so that snapshots cost no more than the log does.
 	minLogSegments = 4
@@ -58,7 +60,9 @@ func (s *Store) measure() (due bool) {
 	// New snapshots are written beside the old ones. They hold at most those and the log.
 	next := usage.Snapshots + usage.Log + len(s.groups)
 	growth := 2 * max(limit-usage.Log, 0)
-	s.config.Pool.ReserveForMetadata((next + growth + 2) * usage.Mirrors)
+	// It must still be there after the drives that may be lost are gone.
+	left := max(usage.Drives-superblock.Tolerance, usage.Mirrors, 1)
+	s.config.Pool.ReserveForMetadata(((next+growth+2)*usage.Mirrors + left - 1) / left)
 
 	space, stateFree := spaceEnough, freeBytes(s.config.Dir)
 	switch {
@@ -84,35 +88,48 @@ func freeBytes(dir string) uint64 {
 func (s *Store) watch(ctx context.Context) {
 	tick := time.NewTicker(checkpointEvery)
 	defer tick.Stop()
-	var compacting, checkpointing atomic.Bool
+	compact := &chore{what: "replace the metadata log by snapshots", work: s.Compact}
+	checkpoint := &chore{what: "flush the metadata index", work: s.index.checkpoint}
 	for s.Err() == nil {
 		if s.measure() {
-			s.inBackground(ctx, &compacting, "replace the metadata log by snapshots", s.Compact)
+			s.inBackground(ctx, compact)
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			s.inBackground(ctx, &checkpointing, "flush the metadata index", s.index.checkpoint)
+			s.inBackground(ctx, checkpoint)
 		case <-s.nudge:
 			time.Sleep(measureEvery)
 		}
 	}
 }
 
-func (s *Store) inBackground(ctx context.Context, running *atomic.Bool, what string, work func() error) {
-	if running.Swap(true) {
+// chore is upkeep that runs one at a time, and is retried ever less often while it fails.
+type chore struct {
+	what    string
+	work    func() error
+	running atomic.Bool
+	backOff time.Duration
+}
+
+func (s *Store) inBackground(ctx context.Context, c *chore) {
+	if c.running.Swap(true) {
 		return
 	}
 	s.background.Go(func() {
 		defer s.wrote()
-		defer running.Store(false)
-		if err := work(); err != nil && s.Err() == nil {
-			s.config.Log.Error("cannot "+what, "error", err)
-			select {
-			case <-ctx.Done():
-			case <-time.After(retryAfter):
-			}
+		defer c.running.Store(false)
+		err := c.work()
+		if err == nil || s.Err() != nil {
+			c.backOff = 0
+			return
+		}
+		s.config.Log.Error("cannot "+c.what, "error", err)
+		c.backOff = min(max(2*c.backOff, retryAfter), retryAtLatest)
+		select {
+		case <-ctx.Done():
+		case <-time.After(c.backOff):
 		}
 	})
 }
@@ -122,7 +139,14 @@ func (s *Store) inBackground(ctx context.Context, running *atomic.Bool, what str
 func (s *Store) Compact() error {
 	s.compacting.Lock()
 	defer s.compacting.Unlock()
-	s.config.Journal.Roll()
+	// Failed attempts must not use up the room that the next one needs.
+	if s.config.Journal.Usage().Room < len(s.groups) {
+		return ErrFull
+	}
+	if !s.rolled {
+		s.config.Journal.Roll()
+		s.rolled = true
+	}
 	for _, g := range s.groups {
 		if _, err := g.consensus.barrier(); err != nil {
 			return err
@@ -131,6 +155,7 @@ func (s *Store) Compact() error {
 			return fmt.Errorf("snapshot of group %d: %w", g.id, err)
 		}
 	}
+	s.rolled = false
 	err := s.config.Journal.Trim()
 	s.measure()
 	return err

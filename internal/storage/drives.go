@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"sgd/disk"
 	"sgd/internal/meta/superblock"
@@ -74,8 +75,6 @@ func describe(drives []Drive) string {
 // the grade is detected. Unless wipe is set, the error for a device that holds anything is a
 // *disk.OccupiedError.
 func (s *Storage) AddDrive(path string, grade disk.Grade, wipe bool) (disk.DriveID, error) {
-	s.changing.Lock()
-	defer s.changing.Unlock()
 	if len(s.super.Members()) >= MaxDrives {
 		return disk.DriveID{}, fmt.Errorf("%w: a node has at most %d drives", ErrRefused, MaxDrives)
 	}
@@ -83,11 +82,28 @@ func (s *Storage) AddDrive(path string, grade disk.Grade, wipe bool) (disk.Drive
 	if err != nil {
 		return disk.DriveID{}, fmt.Errorf("%w: %w", ErrRefused, err)
 	}
-	drive, err := s.formatDrive(NewDrive{device, grade}, wipe)
-	if err != nil {
-		return disk.DriveID{}, errors.Join(err, device.Close())
+	// The new drive may hang, so it gets a deadline, and no lock is held meanwhile.
+	type result struct {
+		drive *disk.Drive
+		err   error
 	}
-	return drive.Label().Drive, s.attach(drive)
+	done := make(chan result, 1)
+	go func() {
+		drive, err := s.formatDrive(NewDrive{device, grade}, wipe)
+		done <- result{drive, err}
+	}()
+	var formatted result
+	select {
+	case formatted = <-done:
+	case <-time.After(s.config.DriveTimeout):
+		formatted.err = fmt.Errorf("%w: %s gave %w within %v", ErrRefused, path, disk.ErrHung, s.config.DriveTimeout)
+	}
+	if formatted.err != nil {
+		return disk.DriveID{}, errors.Join(formatted.err, device.Close())
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	return formatted.drive.Label().Drive, s.attach(formatted.drive)
 }
 
 func (s *Storage) formatDrive(drive NewDrive, wipe bool) (*disk.Drive, error) {

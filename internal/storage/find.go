@@ -118,7 +118,6 @@ func (s *Storage) findDrives() error {
 	if err != nil {
 		return err
 	}
-	s.suspects = s.super.Behind()
 	if s.Pool, err = newPool(label.ExtentSize, s.buffers, s.config.Random); err != nil {
 		return err
 	}
@@ -126,6 +125,9 @@ func (s *Storage) findDrives() error {
 	for _, member := range s.super.Members() {
 		delete(strangers, member.ID)
 		s.addToPool(member)
+		if member.Suspect && s.drive(member.ID) != nil {
+			s.suspects = append(s.suspects, member.ID)
+		}
 	}
 	for id, drive := range strangers {
 		delete(s.drives, id)

@@ -92,7 +92,10 @@ func (s *Storage) stack(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	table := segmentTable{s.Meta.Grid()}
+	if err := s.Meta.Reconcile(func(group *meta.Group) error { return blob.Recount(ctx, group) }); err != nil {
+		return err
+	}
+	table := &segmentTable{grid: s.Meta.Grid()}
 	segments, err := table.load()
 	if err != nil {
 		return err

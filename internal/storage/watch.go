@@ -66,12 +66,29 @@ func (s *Storage) openIfWanted(path string, wanted map[disk.DriveID]bool) *disk.
 	return nil
 }
 
-// TakeSuspects returns the drives that have been away since the last call, or were behind at the
-// start. They may have come back with old contents, which only a scrub can tell.
+// TakeSuspects returns the present drives that have come under suspicion since the last call. They
+// may have returned with old contents, which only a scrub can tell.
 func (s *Storage) TakeSuspects() []disk.DriveID {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	suspects := s.suspects
 	s.suspects = nil
 	return suspects
+}
+
+// ClearSuspects records that the drives returned by TakeSuspects so far have been verified.
+func (s *Storage) ClearSuspects() error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	for _, d := range s.Drives() {
+		s.mu.Lock()
+		pending := slices.Contains(s.suspects, d.ID)
+		s.mu.Unlock()
+		if d.Suspect && d.Failure == nil && !pending {
+			if err := s.super.Edit(d.ID, func(m *superblock.Member) { m.Suspect = false }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }

@@ -11,7 +11,7 @@ import (
 	"sgd/raid"
 )
 
-// sparePerDrive covers a start: one extent for the copy of the last segment, one if that is full.
+// sparePerDrive covers a start: one extent for the copy of the last segment, and one if that is full.
 const sparePerDrive = 2
 
 // drives lists the drives that can take a mirror, best first, and how many mirrors to make.
@@ -19,8 +19,10 @@ func (j *Journal) drives() (drives []raid.DriveState, mirrors int) {
 	drives = slices.DeleteFunc(j.pool.Drives(), func(d raid.DriveState) bool {
 		return d.Node != j.super.Node() || !d.Accepts()
 	})
+	// Flash is best, unless it has no more than compaction needs to empty it again.
+	spared := func(d raid.DriveState) int { return min(d.Free, raid.CompactionReserve+2) }
 	slices.SortStableFunc(drives, func(a, b raid.DriveState) int {
-		return cmp.Or(cmp.Compare(a.Grade, b.Grade), cmp.Compare(b.Free, a.Free))
+		return cmp.Or(cmp.Compare(spared(b), spared(a)), cmp.Compare(a.Grade, b.Grade), cmp.Compare(b.Free, a.Free))
 	})
 	return drives, min(len(drives), superblock.Tolerance+1)
 }
@@ -50,14 +52,18 @@ func (j *Journal) newSegment(
 	return nil, fmt.Errorf("%w: no room for metadata", raid.ErrNoSpace)
 }
 
-// newLogSegment takes spare extents, which the next publish replaces. The caller holds j.writing.
+// newLogSegment takes spare extents only where no others are known to be free. A running node
+// leaves the last on each drive, which its next start needs. The caller holds j.writing.
 func (j *Journal) newLogSegment() (*raid.Segment, error) {
 	return j.newSegment(func(address raid.Address) (raid.Extent, bool) {
-		i := slices.IndexFunc(j.spare, func(e raid.Extent) bool { return e.Address == address })
-		if i < 0 {
-			if j.poolKnown {
-				return j.pool.Take(address)
+		onDrive := func(e raid.Extent) bool { return e.Address == address }
+		i := slices.IndexFunc(j.spare, onDrive)
+		if j.poolKnown {
+			if extent, ok := j.pool.Take(address); ok {
+				return extent, true
 			}
+		}
+		if i < 0 || j.poolKnown && !slices.ContainsFunc(j.spare[i+1:], onDrive) {
 			return raid.Extent{}, false
 		}
 		extent := j.spare[i]
@@ -103,8 +109,9 @@ func (j *Journal) UsePool() error {
 type Usage struct {
 	Log, Snapshots int
 	// Room is how many more segments the drives could hold.
-	Room    int
-	Mirrors int
+	Room int
+	// Mirrors is how many a new segment gets, out of so many Drives.
+	Mirrors, Drives int
 	// Spare is how many more drives the weakest segment can lose.
 	Spare int
 	// Misplaced says that a segment is on a lost or draining drive, or has too few mirrors.
@@ -118,7 +125,7 @@ func (j *Journal) Usage() Usage {
 	segments := r.segments()
 	usage := Usage{
 		Log: len(r.log.segments), Snapshots: len(segments) - len(r.log.segments),
-		Room: room(drives, mirrors), Mirrors: mirrors, Spare: mirrors - 1,
+		Room: room(drives, mirrors), Mirrors: mirrors, Drives: len(drives), Spare: mirrors - 1,
 	}
 	for _, segment := range segments {
 		usage.Spare = min(usage.Spare, j.pool.Spare(segment))

@@ -47,6 +47,9 @@ type Member struct {
 	Standing Standing
 	// Leaving says that the drive is removed from the node once its data is elsewhere.
 	Leaving bool
+	// Suspect says that the drive has missed a write here, and its data has not been verified since.
+	// It was away, or has returned with old contents.
+	Suspect bool
 }
 
 // MemberOf describes a present drive.
@@ -98,7 +101,6 @@ type Store struct {
 	copies  map[disk.DriveID]*driveCopy
 	mu      sync.Mutex
 	current content
-	behind  []disk.DriveID
 }
 
 // Create writes the first superblock to freshly formatted drives.
@@ -139,7 +141,7 @@ func Open(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers) (*Sto
 	var promised uint64
 	for _, c := range s.copies {
 		promised = max(promised, c.found.promised)
-		if c.found.version.compare(s.current.version) > 0 {
+		if cmp.Or(c.found.version.compare(s.current.version), cmp.Compare(c.found.promised, s.current.promised)) > 0 {
 			s.current = c.found
 		}
 	}
@@ -163,9 +165,10 @@ func Open(drives []*disk.Drive, witnessPath string, buffers *disk.Buffers) (*Sto
 		return nil, fmt.Errorf("%w; missing: %s", ErrOutOfDate,
 			cmp.Or(strings.Join(s.missing(s.current.members, voted), ", "), "none"))
 	}
-	for _, member := range s.current.members {
+	// Claim brings every drive up to date, and stores this in the same write.
+	for i, member := range s.current.members {
 		if c := s.copies[member.ID]; c != nil && c.found.version != s.current.version {
-			s.behind = append(s.behind, member.ID)
+			s.current.members[i].Suspect = true
 		}
 	}
 	return s, nil
@@ -194,9 +197,11 @@ func (s *Store) missing(members []Member, counts func(*driveCopy) bool) (names [
 	return names
 }
 
+func nobody(*driveCopy) bool { return false }
+
 func (s *Store) checkQuorum(members []Member, counts func(*driveCopy) bool, witnessed bool) error {
 	missing := s.missing(members, counts)
-	voters := s.missing(members, func(*driveCopy) bool { return false })
+	voters := s.missing(members, nobody)
 	present := len(voters) - len(missing)
 	if present > len(missing) || witnessed && present > 0 && len(missing) <= Tolerance {
 		return nil
@@ -225,7 +230,8 @@ func (s *Store) write(next content) error {
 	for _, member := range next.members {
 		seen.Paths = append(seen.Paths, member.Name)
 	}
-	if err := writeWitness(s.witnessPath, seen); err != nil {
+	// A node that will always need a majority can do with an older witness.
+	if err := writeWitness(s.witnessPath, seen); err != nil && len(s.missing(next.members, nobody)) <= 2*Tolerance {
 		return err
 	}
 	s.mu.Lock()
@@ -270,6 +276,7 @@ func (s *Store) Attach(drive *disk.Drive) error {
 	}
 	return s.change(func(next *content) {
 		member := MemberOf(drive)
+		wasAway := s.copies[member.ID] == nil || s.copies[member.ID].drive != drive
 		s.copies[member.ID] = c
 		i := indexOf(next.members, member.ID)
 		if i < 0 {
@@ -277,6 +284,7 @@ func (s *Store) Attach(drive *disk.Drive) error {
 			return
 		}
 		next.members[i].Name = member.Name
+		next.members[i].Suspect = next.members[i].Suspect || wasAway
 		if next.members[i].Standing == Out {
 			next.members[i].Standing = In
 		}
@@ -319,7 +327,3 @@ func (s *Store) Payload() []byte {
 	defer s.mu.Unlock()
 	return s.current.payload
 }
-
-// Behind lists the drives that did not have the latest version at Open. They were away, or have
-// returned with old contents.
-func (s *Store) Behind() []disk.DriveID { return s.behind }
