@@ -23,6 +23,9 @@ func (r *request) listBuckets() error {
 			return err
 		}
 	}
+	if err := r.startListing(); err != nil {
+		return err
+	}
 	account := r.identity.Tenant
 	buckets, err := r.Objects.Buckets(account.ID)
 	if err != nil {

@@ -226,8 +226,9 @@ func TestLifecycleRoundTrips(t *testing.T) {
 	newRig(t).overBoth("rules", func(t *testing.T, c caller, bucket string) {
 		client, ctx, tag := c.sdk(), t.Context(), types.Tag{Key: new("a"), Value: new("b")}
 		days := &types.LifecycleExpiration{Days: aws.Int32(2)}
+		logs := &types.LifecycleRuleFilter{Prefix: new("logs/")}
 		rules := []types.LifecycleRule{
-			{ID: new(`logs "old"`), Status: "Enabled", Expiration: days, Filter: &types.LifecycleRuleFilter{Prefix: new("logs/")}},
+			{ID: new(`logs "old"`), Status: "Enabled", Expiration: days, Filter: logs},
 			{ID: new("and"), Status: "Disabled", Filter: &types.LifecycleRuleFilter{And: &types.LifecycleRuleAndOperator{
 				Prefix: new("p"), Tags: []types.Tag{tag}, ObjectSizeGreaterThan: aws.Int64(1), ObjectSizeLessThan: aws.Int64(9),
 			}}, Expiration: &types.LifecycleExpiration{Date: new(time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC))}},

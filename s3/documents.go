@@ -27,6 +27,7 @@ const (
 type documents struct {
 	writer         *xmldoc.Writer
 	received, sent reservation
+	listing        bool // it is one of the handler's listers
 }
 
 // reservation is a share of one of the handler's budgets.
@@ -53,7 +54,22 @@ func (r *request) reserve(held *reservation, budget *semaphore.Weighted, size in
 	return nil
 }
 
+// startListing waits for a turn to gather a listing. The turn ends before the listing is sent.
+func (r *request) startListing() error {
+	err := r.listers.Acquire(r.ctx, 1)
+	r.documents.listing = err == nil
+	return err
+}
+
+func (r *request) endListing() {
+	if r.documents.listing {
+		r.documents.listing = false
+		r.listers.Release(1)
+	}
+}
+
 func (r *request) releaseDocuments() {
+	r.endListing()
 	for _, held := range [...]reservation{r.documents.received, r.documents.sent} {
 		if held.bytes > 0 {
 			held.budget.Release(held.bytes)
@@ -190,6 +206,7 @@ func (r *request) sendXML() error {
 }
 
 func (r *request) sendXMLAs(status int) error {
+	r.endListing()
 	text := r.documents.writer.Finish()
 	if r.padded {
 		_, err := r.write(text[len(xmldoc.Declaration):])

@@ -26,8 +26,12 @@ import (
 	"sgd/s3/xmldoc"
 )
 
-// maxParsers is how many large documents are parsed at once. A parsed one takes several times its size.
-const maxParsers = 2
+// How many large documents are parsed, and how many listings gathered, at once. Either takes memory that no
+// budget can count beforehand. Others wait, and never for a client.
+const (
+	maxParsers = 2
+	maxListers = 16
+)
 
 type handler struct {
 	Config
@@ -39,7 +43,7 @@ type handler struct {
 	running atomic.Int64
 
 	requestMemory, responseMemory, anonymousMemory *semaphore.Weighted
-	parsers                                        *semaphore.Weighted
+	parsers, listers                               *semaphore.Weighted
 	writers                                        sync.Pool // of *xmldoc.Writer
 }
 
@@ -57,6 +61,7 @@ func NewHandler(cfg Config) http.Handler {
 		responseMemory:  semaphore.NewWeighted(MaxDocumentMemory),
 		anonymousMemory: semaphore.NewWeighted(MaxDocumentMemory / 4),
 		parsers:         semaphore.NewWeighted(maxParsers),
+		listers:         semaphore.NewWeighted(maxListers),
 		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
 	}
 	h.lastID.Store(cfg.firstRequestID())

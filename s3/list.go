@@ -25,8 +25,10 @@ func (r *request) parseListing(limitParam string) (l listing, err error) {
 	if l.urlEncode = strings.EqualFold(encoding, "url"); !l.urlEncode && encoding != "" {
 		return l, invalidArgument.errorf("encoding-type must be url.")
 	}
-	l.owner, err = r.owner()
-	return l, err
+	if l.owner, err = r.owner(); err != nil {
+		return l, err
+	}
+	return l, r.startListing()
 }
 
 // beginListing writes what precedes the markers and the entries.

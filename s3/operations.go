@@ -22,7 +22,8 @@ func operations() []operation {
 
 func (l level) op(name, method, subresource string, action policy.Action, handle func(*request) error) operation {
 	return operation{
-		name: name, route: route{method: method, level: l, subresource: subresource}, action: action, handle: handle,
+		name: name, route: route{method: method, level: l, subresource: subresource}, action: action,
+		scope: ofTarget, handle: handle,
 	}
 }
 

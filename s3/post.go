@@ -17,7 +17,8 @@ func (r *request) readForm() (err error) {
 		return err
 	}
 	r.header, r.target.Key = r.form.Fields.Clone(), r.form.Key
-	if err := r.verify(func(secrets signature.Secrets) error { return r.verifier.VerifyForm(r.form, secrets) }); err != nil {
+	err = r.verify(func(secrets signature.Secrets) error { return r.verifier.VerifyForm(r.form, secrets) })
+	if err != nil {
 		return err
 	}
 	if acl, found := r.header["Acl"]; found {

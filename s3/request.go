@@ -49,7 +49,7 @@ func (h *handler) newRequest(w http.ResponseWriter, hr *http.Request) *request {
 		handler: h, ctx: hr.Context(), http: *hr, header: hr.Header,
 		id: h.nextRequestID(), started: h.Now(), options: h.Options(),
 	}
-	r.subject.request = r
+	r.request = r
 	r.connect(w, hr)
 	r.set("x-amz-request-id", r.id)
 	return r

@@ -57,6 +57,9 @@ func (r *request) putLastAccess() error {
 }
 
 func (r *request) getUsage() error {
+	if err := r.startListing(); err != nil {
+		return err
+	}
 	usage, err := r.Objects.Usage(r.identity.Tenant.ID)
 	if err != nil {
 		return err

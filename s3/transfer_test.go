@@ -107,6 +107,7 @@ func TestOverloadIsRefused(t *testing.T) {
 	r.handler.requestMemory.Release(MaxDocumentMemory)
 	r.recordOf(r.owner.doDigested("POST /bucket?delete", deletion(keys...)).ok())
 	require.True(t, r.handler.requestMemory.TryAcquire(MaxDocumentMemory), "memory was not given back")
+	require.True(t, r.handler.listers.TryAcquire(maxListers), "a refused listing kept its turn")
 
 	w := r.owner.connect().begin("GET /bucket", -1, "Padding: "+strings.Repeat("x", MaxHeaderBytes+8<<10))
 	line, err := w.reader.ReadString('\n')

@@ -36,7 +36,7 @@ func samples() map[string]string {
 		`<R/>more`:                                              "one root",
 		`<R>`:                                                   "unexpected EOF",
 		`<S/>`:                                                  "must be R",
-		`<R><Nmae>a</Nmae></R>`:                                 `R cannot hold "Nmae"`,
+		`<R><Nick>a</Nick></R>`:                                 `R cannot hold "Nick"`,
 		`<R><Name>a<b/></Name></R>`:                             `Name cannot hold "b"`,
 		`<R>text</R>`:                                           "R cannot hold text",
 		`<R><Name/><Name/></R>`:                                 "more than one Name",
