@@ -40,6 +40,7 @@ type simulation struct {
 	replacements int
 	// totals show that the rounds did what they are for.
 	acknowledged, rounds int
+	moved                int64
 }
 
 func newSimulation(t *testing.T, seed uint64) *simulation {
@@ -122,6 +123,7 @@ func (s *simulation) work(ctx context.Context, n *node) (failure error) {
 		})
 	}
 	workers.Wait()
+	s.moved += n.moved
 	return failure
 }
 
@@ -189,6 +191,8 @@ func TestPowerCuts(t *testing.T) {
 			s := newSimulation(t, seed)
 			require.NoError(t, s.run(t.Context(), cutsPerSeed), "replay with SGD_SEED=%d SGD_CUTS=%d", seed, cutsPerSeed)
 			require.Greater(t, s.acknowledged, 5*cutsPerSeed)
+			require.Positive(t, s.moved)
+			t.Logf("%d operations, %d ILM moves, %d drives replaced", s.acknowledged, s.moved, s.replacements)
 		})
 	}
 }
