@@ -49,10 +49,14 @@ func (p *Policy) Warnings() (warnings []string) {
 			}
 			start = period.end
 		}
-		if start != forever {
-			warnings = append(warnings, fmt.Sprintf("rule %q deletes objects on day %d after their %s time",
-				r.name, start, r.reference))
+		if start == forever {
+			continue
 		}
+		warning := fmt.Sprintf("rule %q deletes objects on day %d after their %s time", r.name, start, r.reference)
+		if r.reference == FromLastAccess {
+			warning += ", which reads move only in buckets that track it"
+		}
+		warnings = append(warnings, warning)
 	}
 	return warnings
 }

@@ -79,8 +79,10 @@ func bounded[T any](p *parser, path string, list []T, limit int) []T {
 }
 
 func (p *parser) checkName(path, name string) {
+	// Emoji and Persian are written with joiners.
+	hidden := func(c rune) bool { return !unicode.IsGraphic(c) && !unicode.Is(unicode.Join_Control, c) }
 	if strings.TrimSpace(name) == "" || utf8.RuneCountInString(name) > MaxNameLength ||
-		strings.ContainsFunc(name, func(c rune) bool { return !unicode.IsGraphic(c) }) {
+		strings.ContainsFunc(name, hidden) {
 		p.fail(path, "found the name %.80q; allowed: 1 to %d printable characters", name, MaxNameLength)
 	}
 }

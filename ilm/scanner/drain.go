@@ -22,7 +22,7 @@ func (s *Service) drain(ctx context.Context) (Counts, error) {
 			return nil
 		}
 		ran = true
-		s.setDraining(true)
+		w.beginDrain()
 		var ages histogram
 		everything := func(time.Time) bool { return true }
 		err := w.eachDrainable(ctx, everything, func(d drainable) { ages.add(d.warmed, d.onFlash) })
@@ -45,10 +45,10 @@ func (s *Service) drain(ctx context.Context) (Counts, error) {
 	return counts, err
 }
 
-func (s *Service) setDraining(draining bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.schedule.draining = draining
+func (w *worker) beginDrain() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.schedule.draining, w.schedule.drainedBy = true, w.policy.Revision
 }
 
 func (w *worker) drainOldest(ctx context.Context, ages *histogram) error {

@@ -29,9 +29,13 @@ func (s *Service) pass(ctx context.Context, order passOrder) (Counts, error) {
 			return err
 		}
 		w.counts = current.Counts
-		progress := &progress{pass: current.Pass, began: w.now, scannedBefore: current.Scanned}
-		s.publish(progress)
-		defer s.publish(nil)
+		shown := progress{pass: current.Pass, began: w.now, scannedBefore: current.Scanned}
+		w.report = func() {
+			shown.pass.Counts = w.counts
+			s.publish(shown)
+		}
+		w.report()
+		defer s.publish(progress{})
 		checkpointed, pageBegan := w.now, time.Now()
 		err = w.walk(ctx, current.Position, func(p page) error {
 			if err := w.passPage(ctx, p); err != nil {
@@ -44,8 +48,7 @@ func (s *Service) pass(ctx context.Context, order passOrder) (Counts, error) {
 					return err
 				}
 			}
-			progress.pass.Counts = w.counts
-			s.publish(progress)
+			w.report()
 			if order.background {
 				s.yield(ctx, time.Since(pageBegan)-w.waited)
 			}
@@ -102,20 +105,10 @@ func (w *worker) passPage(ctx context.Context, p page) error {
 	if err := w.settle(ctx, p.bucket, p.versions); err != nil {
 		return err
 	}
-	w.counts.Scanned += countVersions(p.versions)
 	if p.next.Bucket != p.bucket.Name {
 		w.abortUploads(ctx, p.bucket)
 	}
 	return context.Cause(ctx)
-}
-
-func countVersions(versions []object.Scanned) (count int64) {
-	for i := range versions {
-		if !versions[i].DeleteMarker {
-			count++
-		}
-	}
-	return count
 }
 
 // checkpoint finishes the moves so far, and then stores the pass.

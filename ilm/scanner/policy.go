@@ -146,15 +146,6 @@ func (s *Service) vet(proposal Proposal) (*activePolicy, error) {
 	return vetted, nil
 }
 
-// Warnings checks a proposal as Apply does, and returns what would have to be confirmed.
-func (s *Service) Warnings(proposal Proposal) ([]string, error) {
-	vetted, err := s.vet(proposal)
-	if err != nil {
-		return nil, err
-	}
-	return vetted.Warnings(), nil
-}
-
 // Apply puts a policy in force, for stored objects too. One that has warnings must be confirmed.
 func (s *Service) Apply(ctx context.Context, proposal Proposal, confirmed bool) (Description, error) {
 	vetted, err := s.vet(proposal)

@@ -104,7 +104,7 @@ func (s *Service) RunOnce(ctx context.Context) (Counts, error) {
 		return counts, err
 	}
 	revisited, err := s.revisit(ctx)
-	revisited.Unachievable, revisited.Failed = 0, 0 // The pass has counted them.
+	revisited.Scanned, revisited.Locked, revisited.Unachievable, revisited.Failed = 0, 0, 0, 0 // The pass has counted them.
 	if counts.add(revisited); err != nil {
 		return counts, err
 	}

@@ -46,12 +46,14 @@ type schedule struct {
 	missed bool
 	// straysSince is when stray bytes appeared that no pass has seen. It is zero if there are none.
 	straysSince time.Time
-	progress    *progress
+	progress    progress
 
 	draining   bool
 	lastDrain  Counts
 	drainEnded time.Time
 	drainRest  time.Duration
+	// drainedBy is the revision of the policy that the last drain went by.
+	drainedBy uint64
 }
 
 // elapsed is also true once the clock has been set back, so that this does not put work off.
@@ -119,7 +121,7 @@ func (s *Service) nextPass(o outlook) (reason Reason, due bool) {
 // drainDue is called with mu held.
 func (s *Service) drainDue(o outlook) bool {
 	return o.policy.DrainWidth(o.drives) > 0 && o.usage.flash(o.policy.Policy, o.drives).room() < 0 &&
-		(elapsed(o.now, s.schedule.drainEnded, s.schedule.drainRest) || o.policy.Time.After(s.schedule.drainEnded))
+		(elapsed(o.now, s.schedule.drainEnded, s.schedule.drainRest) || o.policy.Revision != s.schedule.drainedBy)
 }
 
 // Ask has Run make a whole pass as soon as it can. That is done when Status.Last has the returned number or a higher.

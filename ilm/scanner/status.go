@@ -38,12 +38,10 @@ type progress struct {
 	scannedBefore int64
 }
 
-func (s *Service) publish(p *progress) {
+func (s *Service) publish(p progress) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.schedule.progress = nil; p != nil {
-		s.schedule.progress = new(*p)
-	}
+	s.schedule.progress = p
 }
 
 // Status reports the scanner's state.
@@ -69,7 +67,7 @@ func (s *Service) Status() (Status, error) {
 		status.Last = &last
 	}
 	if current := s.state.Current.Pass; current.Number > 0 {
-		if p := s.schedule.progress; p != nil && p.pass.Number == current.Number {
+		if p := s.schedule.progress; p.pass.Number == current.Number {
 			current = p.pass
 			current.Total = max(current.Total, current.Scanned)
 			if done := current.Scanned - p.scannedBefore; done > 0 {

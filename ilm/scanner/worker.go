@@ -30,6 +30,8 @@ type worker struct {
 	full map[destination]error
 	// waited is the time that moves and removals have taken.
 	waited time.Duration
+	// report, if set, shows the counts, since a page of large objects can take hours.
+	report func()
 }
 
 type destination [ilm.MaxPlacements]raid.Placement
@@ -125,9 +127,13 @@ func (w *worker) settle(ctx context.Context, b *object.Bucket, versions []object
 	}
 	for i := range versions {
 		v := &versions[i]
-		if ctx.Err() == nil && !removed[i] && !v.DeleteMarker {
+		if ctx.Err() != nil || v.DeleteMarker {
+			continue
+		}
+		if !removed[i] {
 			w.place(ctx, b, v, w.wants(&fates[i].Decision), &w.counts.Moved)
 		}
+		w.counts.Scanned++
 	}
 	return context.Cause(ctx)
 }
@@ -227,6 +233,9 @@ func (w *worker) place(ctx context.Context, b *object.Bucket, v *object.Scanned,
 func (w *worker) move(ctx context.Context, blobs stored, wants []blob.Want, done func(error)) {
 	defer w.wait(time.Now())
 	w.moving.Add(1)
+	if w.report != nil {
+		w.report()
+	}
 	var failure error
 	pending := 1
 	finishOne := func(err error) {
