@@ -3,8 +3,6 @@ package scanner
 import (
 	"context"
 	"time"
-
-	"sgd/internal/object"
 )
 
 const (
