@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"sgd/internal/node"
+	"sgd/internal/object"
 	"sgd/internal/units"
 )
 
@@ -74,7 +75,7 @@ func (o *checkOutput) Unreadable(u node.Unreadable) error {
 		name := strconv.QuoteToGraphic(u.Bucket + "/" + u.Key)
 		if u.UploadID != "" {
 			name += " upload " + u.UploadID
-		} else if u.VersionID != "" {
+		} else if u.VersionID != object.NullVersion {
 			name += " version " + u.VersionID
 		}
 		_, err := fmt.Fprintln(o.out, harmless("Unreadable: "+name+": "+u.Reason))

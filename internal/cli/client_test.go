@@ -35,9 +35,14 @@ func (s *shell) run(args ...string) (code int, stdout, stderr string) {
 	var out, errOut strings.Builder
 	code = Main(s.t.Context(), args, Env{
 		Stdin: strings.NewReader(s.stdin), Stdout: &out, Stderr: &errOut, Now: func() time.Time { return s.now },
-		Getenv: func(name string) string { return map[string]string{configVariable: s.config}[name] },
+		Getenv: s.getenv,
 	})
 	return code, out.String(), errOut.String()
+}
+
+// getenv keeps commands from setting the test process's memory limit.
+func (s *shell) getenv(name string) string {
+	return map[string]string{configVariable: s.config, "GOMEMLIMIT": "off"}[name]
 }
 
 // ok runs a command line, followed by arguments that may have spaces, and returns its output.
@@ -58,8 +63,13 @@ func (s *shell) fails(wantCode int, message, line string, more ...string) {
 
 func jsonOf[T any](s *shell, line string) T {
 	s.t.Helper()
+	return decoded[T](s.t, s.ok(line, "--json"))
+}
+
+func decoded[T any](t *testing.T, text string) T {
+	t.Helper()
 	var result T
-	require.NoError(s.t, json.Unmarshal([]byte(s.ok(line, "--json")), &result))
+	require.NoError(t, json.Unmarshal([]byte(text), &result))
 	return result
 }
 

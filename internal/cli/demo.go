@@ -26,7 +26,7 @@ in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
 	path, driveSize := cmd.Flags().String("dir", "", "the `directory` that holds the node"), demo.DefaultDriveSize
 	cmd.Flags().Var(&driveSize, "drive-size", "the size of each drive of a new node")
 	setAddresses, profiling := offerAddresses(cmd, demo.Settings()), offerProfiling(cmd)
-	cmd.MarkFlagsOneRequired("dir")
+	requireFlag(cmd, "dir")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		home, err := absolute(*path)
 		if err != nil {

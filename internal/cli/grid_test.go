@@ -22,6 +22,9 @@ func TestEachGridOptionChangesAlone(t *testing.T) {
 		{"--allow-legacy-compliance", func() { want.AllowLegacyCompliance = true }},
 		{"--allow-unsigned-headers", func() { want.AllowUnsignedHeaders = true }},
 		{"--buckets-per-tenant 7", func() { want.BucketsPerTenant = 7 }},
+		{"--background-rate 50MB", func() { want.BackgroundRate = 50_000_000 }},
+		{"--rebuild-delay 0s", func() { want.RebuildDelay = grid.Duration{} }},
+		{"--background-rate 0", func() { want.BackgroundRate = 0 }},
 		{"--add-region eu-1,ap-1", func() { want.Regions = []string{"us-east-1", "ap-1", "eu-1"} }},
 		{"--remove-region ap-1", func() { want.Regions = []string{"us-east-1", "eu-1"} }},
 		{"--add-domain A.example --add-domain b.example", func() { want.Domains = []string{"a.example", "b.example"} }},
@@ -30,6 +33,8 @@ func TestEachGridOptionChangesAlone(t *testing.T) {
 		c.change()
 		require.Equal(t, want, jsonOf[grid.Options](n.shell, "grid options set "+c.flags), c.flags)
 	}
+	n.fails(exitFailure, "at least 64KiB, or 0", "grid options set --background-rate 100")
+	n.fails(exitFailure, "from 0s to 24h", "grid options set --rebuild-delay -1s")
 	n.fails(exitFailure, "cannot be turned off", "grid options set --allow-object-lock=false")
 	require.Regexp(t, `Regions: +us-east-1, eu-1\n(?s:.*)Allow Object Lock: +on\n`, n.ok("grid options show"))
 }

@@ -150,12 +150,12 @@ func describeStopped(t *table, s node.Summary, c configured) {
 	} else {
 		t.row("Configuration:", c.Config)
 	}
-	for _, path := range c.Unlisted {
-		describeUnlisted(t, path)
+	if len(c.Unlisted) > 0 {
+		describeUnlisted(t, c.Unlisted...)
 	}
 }
 
-func describeUnlisted(t *table, path string) {
-	t.paragraph("The configuration's list of drives does not match " + harmless(path) + ".\n" +
-		"The node remembers the drive, but 'sgd recover' would need it named: add it to the list.")
+func describeUnlisted(t *table, paths ...string) {
+	t.paragraph("The configuration's list of drives does not match " + harmless(listCell(paths)) + ".\n" +
+		"The node remembers its drives, but 'sgd recover' would need them named: complete the list.")
 }

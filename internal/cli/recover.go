@@ -3,9 +3,11 @@ package cli
 import (
 	"log/slog"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"sgd/internal/admin"
 	"sgd/internal/node"
 )
 
@@ -27,7 +29,7 @@ replaced by new ones. Buckets, objects, tenants and access keys stay as they wer
 	}
 	described := offerNodeFlags(cmd)
 	recoveryFile := cmd.Flags().String("recovery-file", "", "the `file` that 'sgd init' wrote the master key to")
-	cmd.MarkFlagsOneRequired("recovery-file")
+	requireFlag(cmd, "recovery-file")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path, err := a.configPath()
 		if err != nil && cmd.Flags().Changed("state-dir") {
@@ -57,6 +59,9 @@ replaced by new ones. Buckets, objects, tenants and access keys stay as they wer
 func describeRecovered(t *table, r recovered) {
 	t.row("Recovered the node. " + survival(r.CanLose))
 	describeStopped(t, r.Summary, r.configured)
+	if slices.ContainsFunc(r.Drives, func(d admin.Drive) bool { return d.State == admin.DriveMissing }) {
+		t.paragraph("Drives are missing. If they are attached, add them to the configuration before you start.")
+	}
 	if r.NewCA {
 		t.paragraph("Made a new CA. Give HTTPS clients its certificate: " + harmless(r.CACertificate))
 	}

@@ -149,6 +149,13 @@ func argsFromUse(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// requireFlag is for a flag that the command has already been given.
+func requireFlag(cmd *cobra.Command, flag string) {
+	if err := cmd.MarkFlagRequired(flag); err != nil {
+		panic(err)
+	}
+}
+
 // ifSet returns value if the flag was given, and otherwise nil, which leaves a setting as it is.
 func ifSet[T any](cmd *cobra.Command, flag string, value T) *T {
 	if !cmd.Flags().Changed(flag) {

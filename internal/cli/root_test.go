@@ -55,5 +55,6 @@ func TestTheExamplesInTheHelpAreAccepted(t *testing.T) {
 	a := &app{}
 	walk(a.tenantCommand())
 	walk(a.gridCommand())
+	walk(a.driveCommand())
 	require.NotZero(t, examples)
 }

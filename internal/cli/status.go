@@ -182,8 +182,11 @@ func describeAddresses(t *table, addresses statedir.Addresses) {
 }
 
 func describePlacements(t *table, p admin.Protection) {
-	t.row("Default placement:", fmt.Sprintf("%s under %v, otherwise %s",
-		p.SmallObjects, units.Size(ilm.SmallObject), p.LargeObjects))
+	text := p.LargeObjects
+	if p.SmallObjects != text {
+		text = fmt.Sprintf("%s for objects under %v, otherwise %s", p.SmallObjects, units.Size(ilm.SmallObject), text)
+	}
+	t.row("Default placement:", text)
 }
 
 func describeDrives(t *table, drives []admin.Drive) {

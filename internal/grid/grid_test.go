@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -23,8 +24,10 @@ func open(t *testing.T, stack *storagetest.Stack) *grid.Settings {
 func TestAChangeIsSeenAtOnceAndKept(t *testing.T) {
 	stack := storagetest.New(t)
 	settings, other := open(t, stack), open(t, stack)
-	require.Equal(t, grid.Options{Regions: []string{"us-east-1"}, Domains: []string{}, BucketsPerTenant: 1000},
-		other.Options())
+	require.Equal(t, grid.Options{
+		Regions: []string{"us-east-1"}, Domains: []string{}, BucketsPerTenant: 1000,
+		RebuildDelay: grid.Duration{Duration: 30 * time.Second},
+	}, other.Options())
 
 	want := grid.Options{
 		CompressObjects: true, EncryptObjects: true, PreventClientModification: true, AllowObjectLock: true,

@@ -39,8 +39,8 @@ func (n *Node) mountHandlers() error {
 	}
 	n.front.admin.secure(issued)
 	n.front.admin.server = &http.Server{
-		Handler: adminHandler, ReadHeaderTimeout: adminReadTimeout, IdleTimeout: adminReadTimeout,
-		MaxHeaderBytes: adminHeaderBytes, ErrorLog: slog.NewLogLogger(n.env.Log.Handler(), slog.LevelDebug),
+		Handler: adminHandler, ReadTimeout: adminReadTimeout, MaxHeaderBytes: adminHeaderBytes,
+		ErrorLog: slog.NewLogLogger(n.env.Log.Handler(), slog.LevelDebug),
 	}
 
 	s3Handler := s3.NewHandler(s3.Config{

@@ -113,15 +113,25 @@ func openNewDrives(settings *config.Config, wipe bool, env Env) (drives []storag
 	if len(missing) > 0 {
 		return nil, fmt.Errorf("there is no drive at %s", strings.Join(missing, ", "))
 	}
+	labelled := false
 	for _, drive := range found {
 		device, err := storage.OpenFile(env.Log)(drive.Path)
 		if err == nil {
 			drives = append(drives, storage.NewDrive{Device: device, Grade: gradeOf(drive)})
+			_, err = disk.ExtentsOn(device, disk.ExtentSizeFor(device.Size()))
 		}
 		if err == nil && !wipe {
 			err = disk.CheckBlank(device)
 		}
+		if _, occupied := errors.AsType[*disk.OccupiedError](err); occupied {
+			_, unlabelled := disk.ReadLabel(device)
+			labelled = labelled || unlabelled == nil
+		}
 		failure = errors.Join(failure, err)
+	}
+	if labelled {
+		return drives, fmt.Errorf("%w. If that node has only lost its state directory, run 'sgd recover' instead",
+			adviseWipe(failure))
 	}
 	return drives, adviseWipe(failure)
 }
