@@ -1,0 +1,28 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"sgd/test/harness"
+)
+
+func TestFullNodeRefusesWritesAndDeletesItsWayOut(t *testing.T) {
+	t.Parallel()
+	node := harness.Demo(t, harness.SmallestDrives)
+	bucket := node.NewBucket("full")
+	bucket.Put("previous", small)
+	fillers := bucket.Fill()
+	require.Equal(t, harness.Full, harness.Refusal(bucket.TryPut("previous", 4*large)))
+	bucket.Verify()
+
+	node.Kill()
+	node.Start()
+	// Every other one, so that it takes compaction to make room.
+	for i := 0; i < len(fillers); i += 2 {
+		bucket.Delete(fillers[i])
+	}
+	bucket.Put("previous", 4*large)
+	bucket.Verify()
+}
