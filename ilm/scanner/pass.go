@@ -9,7 +9,7 @@ const (
 	// checkpointEvery is how much of a pass a restart repeats. A checkpoint ends the writes being gathered.
 	checkpointEvery = 30 * time.Second
 	// A pass in the background rests this many times as long as it has computed.
-	settlingRest, routineRest = 1, 4
+	urgentRest, routineRest = 1, 4
 )
 
 // passOrder says how to make a pass.
@@ -143,9 +143,9 @@ func (w *worker) finishPass(ctx context.Context, current *storedPass) error {
 // yield leaves the CPU to clients after a page has used it for so long. The drives' queues and the
 // shared rate do the same for IO.
 func (s *Service) yield(ctx context.Context, worked time.Duration) {
-	rest := time.Duration(settlingRest)
+	rest := time.Duration(urgentRest)
 	s.mu.Lock()
-	if !s.state.Current.Reason.settling() && s.schedule.asked <= s.state.Current.Number {
+	if !s.state.Current.Reason.urgent() && s.schedule.asked <= s.state.Current.Number {
 		rest = routineRest
 	}
 	s.mu.Unlock()

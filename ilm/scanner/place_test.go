@@ -195,6 +195,7 @@ func TestDefaultDoesNotChurnWhenDrivesChange(t *testing.T) {
 		require.NoError(t, err)
 	}
 	require.Equal(t, "6+2 on hdd", r.drives().Large().String())
+	require.False(t, r.status().Settling)
 	require.Zero(t, r.run())
 }
 
@@ -214,6 +215,7 @@ func TestMultipartObjectIsJudgedWhole(t *testing.T) {
 	_, err = r.objects.CompleteUpload(r.ctx, b, complete)
 	require.NoError(t, err)
 	require.Equal(t, "4+2 on hdd, 3 copies on flash", r.where(b, "k"))
+	require.False(t, r.status().Settling)
 	require.Empty(t, r.tick())
 	require.Equal(t, "4+2 on hdd", r.where(b, "k"))
 	r.requireIntact(b, "k", len(data))

@@ -36,7 +36,7 @@ const (
 	Routine   Reason = "routine"
 )
 
-func (r Reason) settling() bool { return r != Routine && r != "" }
+func (r Reason) urgent() bool { return r != Routine && r != "" }
 
 // schedule is what the jobs know only until the next restart.
 type schedule struct {

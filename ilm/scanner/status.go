@@ -2,6 +2,7 @@ package scanner
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -76,7 +77,19 @@ func (s *Service) Status() (Status, error) {
 		}
 		status.Current = &current
 	}
-	next, _ := s.nextPass(o)
-	status.Settling = next.settling() || s.state.Current.Reason.settling() || status.Draining || o.backlog.waiting > 0
+	status.Settling = status.Draining || s.settling(o)
 	return status, nil
+}
+
+// settling is called with mu held.
+func (s *Service) settling(o outlook) bool {
+	// Under the default the queue has only objects that are as safe as they will be.
+	if o.backlog.waiting > 0 && !o.policy.BuiltIn() {
+		return true
+	}
+	next, _ := s.nextPass(o)
+	return slices.ContainsFunc([]Reason{s.state.Current.Reason, next}, func(reason Reason) bool {
+		// Without strays, other drives can make a placement cheaper but not safer.
+		return reason.urgent() && (reason != DrivesChanged || o.usage.strays(o.policy.Policy, o.drives) > 0)
+	})
 }
