@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"sgd/ilm/scanner"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/storage"
@@ -84,6 +85,9 @@ func toError(err error) *Error {
 		{policy.ErrTooLarge, CodeInvalid},
 		{storage.ErrNoSuchDrive, CodeNotFound},
 		{storage.ErrRefused, CodeRefused},
+		{scanner.ErrInvalid, CodeInvalid},
+		{scanner.ErrUnconfirmed, CodeRefused},
+		{scanner.ErrNotFound, CodeNotFound},
 		{meta.ErrFull, CodeFull},
 		{meta.ErrUnavailable, CodeUnavailable},
 		{context.Canceled, CodeUnavailable},

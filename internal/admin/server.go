@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"slices"
 
+	"sgd/ilm/scanner"
 	"sgd/internal/grid"
 	"sgd/internal/tenant"
 )
@@ -21,6 +22,7 @@ type Services struct {
 	Usage   UsageSource
 	Grid    *grid.Settings
 	Node    Node
+	ILM     *scanner.Service
 	Logger  *slog.Logger
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
@@ -35,6 +37,7 @@ func (s *Services) routes() []route {
 		s.keyRoutes(),
 		s.gridRoutes(),
 		s.nodeRoutes(),
+		s.ilmRoutes(),
 		s.profileRoutes(),
 	)
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sgd/disk"
+	"sgd/ilm/scanner"
 	"sgd/internal/heal"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
@@ -39,10 +40,11 @@ type Status struct {
 
 	Protection
 	// StoredBytes is what objects take before redundancy.
-	StoredBytes units.Size `json:"storedBytes"`
-	Capacity    []Capacity `json:"capacity"`
-	Drives      []Drive    `json:"drives"`
-	Tasks       []Task     `json:"tasks"`
+	StoredBytes units.Size     `json:"storedBytes"`
+	Capacity    []Capacity     `json:"capacity"`
+	Drives      []Drive        `json:"drives"`
+	Tasks       []Task         `json:"tasks"`
+	ILM         scanner.Status `json:"ilm"`
 	// LastScrub is when the routine scrub last finished. MendedBlocks counts from the node's start.
 	LastScrub    time.Time `json:"lastScrub,omitzero"`
 	MendedBlocks int64     `json:"mendedBlocks"`

@@ -216,6 +216,7 @@ func scrubJob(before admin.Status) job {
 				return "", nil
 			}
 			mended := counted(status.MendedBlocks-before.MendedBlocks, "damaged block")
+			status.Problems = slices.DeleteFunc(status.Problems, func(p string) bool { return p == admin.ILMSettling })
 			if len(status.Problems) > 0 {
 				return "", fmt.Errorf("the scrub mended %s, but the node has problems:\n%s",
 					mended, strings.Join(status.Problems, "\n"))

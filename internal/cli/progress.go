@@ -45,11 +45,15 @@ func (p *progress) onTerminal() bool { return p.columns > 0 }
 
 // showWork shows how far some work is. Left is zero if it is not known.
 func (p *progress) showWork(what string, done, total units.Size, left time.Duration) {
+	p.showBar(what, share(done, total), workCell(done, total, left))
+}
+
+func (p *progress) showBar(what string, share float64, detail string) {
 	if p.onTerminal() {
-		filled := int(share(done, total) * barWidth)
+		filled := int(share * barWidth)
 		what += " [" + strings.Repeat("#", filled) + strings.Repeat(".", barWidth-filled) + "]"
 	}
-	p.show(what + " " + workCell(done, total, left))
+	p.show(what + " " + detail)
 }
 
 func (p *progress) show(line string) {

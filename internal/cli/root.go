@@ -66,6 +66,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.versionCommand(),
 		newBenchCommand(a),
 		a.tenantCommand(),
+		a.ilmCommand(),
 		a.gridCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true

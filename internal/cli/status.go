@@ -94,6 +94,8 @@ func (a *app) awaitHealth(
 			shown.show("Waiting: " + failure.Error())
 		case len(status.Tasks) > 0:
 			showTask(shown, status.Tasks[0])
+		case status.ILM.Settling && status.ILM.Current != nil:
+			showPass(shown, status.ILM)
 		case len(status.Problems) > 0:
 			shown.show("Waiting: " + status.Problems[0])
 		}
@@ -127,7 +129,10 @@ func describeStatus(t *table, s admin.Status) {
 	describeAddresses(t, s.Addresses)
 	t.row("Running since:", timeCell(s.Started)+", sgd "+s.Version)
 	t.row("Stored:", s.StoredBytes.Rounded()+" before redundancy")
-	describePlacements(t, s.Protection)
+	if s.ILM.BuiltIn {
+		describePlacements(t, s.Protection)
+	}
+	describeScanner(t, s.ILM)
 	if !s.LastScrub.IsZero() {
 		t.row("Last routine scrub:", timeCell(s.LastScrub))
 	}

@@ -32,7 +32,7 @@ func (n *Node) mountHandlers() error {
 		return err
 	}
 	adminHandler, err := admin.NewHandler(admin.Services{
-		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, Logger: n.env.Log, Profiling: n.env.Profiling,
+		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
 	}, token)
 	if err != nil {
 		return err

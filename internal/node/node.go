@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sgd/ilm/scanner"
 	"sgd/internal/admin"
 	"sgd/internal/config"
 	"sgd/internal/grid"
@@ -56,6 +57,7 @@ type Node struct {
 	Grid    *grid.Settings
 	Tenants *tenant.Store
 	Objects *object.Store
+	ILM     *scanner.Service
 
 	config   *config.Config
 	env      Env
@@ -126,17 +128,24 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
 		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
 	})
+	n.ILM, err = scanner.Open(scanner.Config{
+		Storage: n.Storage, Tenants: n.Tenants, Pace: n.Healer.Pace, Now: env.Now, Log: env.Log,
+	})
+	if err != nil {
+		return err
+	}
 	n.Objects = object.New(object.Config{
-		Meta: n.Storage.Meta, Blobs: n.Storage.Blobs, Planner: defaultPlanner{n.Storage.Pool}, Keyring: keyring,
+		Meta: n.Storage.Meta, Blobs: n.Storage.Blobs, Planner: n.ILM, Reevaluate: n.ILM.Reevaluate, Keyring: keyring,
 		Options: n.Grid.Options, Quota: n.quota,
 		Now: env.Now, LockClock: n.clock.Now, Random: env.Random, Logger: env.Log,
 	})
+	n.ILM.Attach(n.Objects)
 	return nil
 }
 
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
-	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.clock.Run, n.answerProbes}
+	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.ILM.Run, n.clock.Run, n.answerProbes}
 }
 
 // Addresses are where the node listens, with the ports that it was given.

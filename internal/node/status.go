@@ -40,6 +40,7 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 		Tasks: describeTasks(health.Tasks), LastScrub: health.Scrub.Finished, MendedBlocks: health.MendedBlocks,
 	}
 	status.Capacity = capacityOf(status.Drives)
+	n.addILM(&status)
 	if len(status.Problems) > 0 {
 		status.State = admin.StateDegraded
 	}
@@ -48,6 +49,20 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 			"or the machine was off. The lock clock catches up by 14 minutes a day.", lag.Round(time.Second)))
 	}
 	return status
+}
+
+func (n *Node) addILM(status *admin.Status) {
+	var err error
+	if status.ILM, err = n.ILM.Status(); err != nil {
+		status.Problems = append(status.Problems, fmt.Sprintf("ILM cannot work: %v.", err))
+	}
+	if stuck := status.ILM.Unachievable + status.ILM.Failed; stuck > 0 {
+		status.Problems = append(status.Problems,
+			fmt.Sprintf("ILM had to leave %d of the objects as they were, such as %s.", stuck, status.ILM.Problem))
+	}
+	if status.ILM.Settling {
+		status.Problems = append(status.Problems, admin.ILMSettling)
+	}
 }
 
 // probe has the drives looked at, so that one that was pulled a moment ago is known to be gone.
