@@ -50,11 +50,18 @@ func (n *Node) PullDrives(names ...string) (putBack func()) {
 	}
 }
 
-// Clone copies a stopped demo, so that one crash can be followed by different losses.
-func (n *Node) Clone(t testing.TB) *Node {
-	t.Helper()
-	clone := newNode(t, true)
-	clone.AccessKey, clone.SecretKey = n.AccessKey, n.SecretKey
-	Find(t, "cp").Run("--archive", "--sparse=always", n.Dir, clone.Dir)
-	return clone
+// Snapshot puts a stopped demo away, so that one crash can be followed by different losses. Restore makes a stopped
+// copy that lasts for one subtest. It has the original's path, since a node also looks where it last had its drives.
+func (n *Node) Snapshot() (restore func(testing.TB) *Node) {
+	n.t.Helper()
+	saved := filepath.Join(n.t.TempDir(), "saved")
+	require.NoError(n.t, os.Rename(n.Dir, saved))
+	return func(t testing.TB) *Node {
+		t.Helper()
+		t.Cleanup(func() { require.NoError(t, os.RemoveAll(n.Dir)) })
+		Find(t, "cp").Run("--archive", "--sparse=always", "--no-target-directory", saved, n.Dir)
+		restored := nodeIn(t, n.Dir)
+		restored.isDemo, restored.AccessKey, restored.SecretKey = true, n.AccessKey, n.SecretKey
+		return restored
+	}
 }

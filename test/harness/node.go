@@ -36,8 +36,8 @@ type Node struct {
 	client *s3.Client
 }
 
-func newNode(t testing.TB, isDemo bool) *Node {
-	n := &Node{t: t, isDemo: isDemo, Dir: filepath.Join(t.TempDir(), "node")}
+func nodeIn(t testing.TB, dir string) *Node {
+	n := &Node{t: t, Dir: dir}
 	n.Sgd = Sgd(t).WithEnv("SGD_CONFIG=" + n.Path("sgd.yaml"))
 	return n
 }
@@ -50,13 +50,14 @@ func loopback() []string {
 // Demo starts a new demo.
 func Demo(t testing.TB, driveSize units.Size) *Node {
 	t.Helper()
-	n := newNode(t, true)
+	n := Blank(t)
+	n.isDemo = true
 	n.start("--drive-size", driveSize.String())
 	return n
 }
 
 // Blank returns a node that has neither drives nor files yet.
-func Blank(t testing.TB) *Node { return newNode(t, false) }
+func Blank(t testing.TB) *Node { return nodeIn(t, filepath.Join(t.TempDir(), "node")) }
 
 // InitCommand is 'sgd init' for a blank node, lacking only the drives.
 func (n *Node) InitCommand() Program {
