@@ -168,8 +168,11 @@ func TestObjectDeletedDuringItsMoveStaysDeleted(t *testing.T) {
 }
 
 func TestFlashCapacityAllowsForUnequalDrives(t *testing.T) {
-	drives := ilm.Drives{{Grade: disk.HDD, Healthy: true}, {Grade: disk.HDD, Healthy: true}, {Grade: disk.HDD, Healthy: true}}
-	for want, sizes := range map[int64][]int64{300: {100, 100, 1000}, 400: {100, 100, 100, 100}, 450: {100, 100, 100, 900}} {
+	hdd := raid.DriveState{Grade: disk.HDD, Healthy: true}
+	drives := ilm.Drives{hdd, hdd, hdd}
+	for want, sizes := range map[int64][]int64{
+		300: {100, 100, 1000}, 400: {100, 100, 100, 100}, 450: {100, 100, 100, 900},
+	} {
 		require.Equal(t, want, (&usage{flashSizes: sizes}).flash(ilm.Default(), drives).Capacity)
 	}
 }

@@ -208,7 +208,8 @@ func TestMultipartObjectIsJudgedWhole(t *testing.T) {
 	complete := &object.CompleteRequest{Key: "k", UploadID: upload.ID}
 	data := content("k", object.MinPartSize+10)
 	for i, part := range [][]byte{data[:object.MinPartSize], data[object.MinPartSize:]} {
-		stored, err := r.objects.PutPart(r.ctx, b, object.PartTarget{Key: "k", UploadID: upload.ID, Number: i + 1}, body(part))
+		target := object.PartTarget{Key: "k", UploadID: upload.ID, Number: i + 1}
+		stored, err := r.objects.PutPart(r.ctx, b, target, body(part))
 		require.NoError(t, err)
 		complete.Parts = append(complete.Parts, object.CompletedPart{Number: i + 1, ETag: stored.ETag})
 	}

@@ -104,7 +104,8 @@ func (s *Service) RunOnce(ctx context.Context) (Counts, error) {
 		return counts, err
 	}
 	revisited, err := s.revisit(ctx)
-	revisited.Scanned, revisited.Locked, revisited.Unachievable, revisited.Failed = 0, 0, 0, 0 // The pass has counted them.
+	// The pass has counted these.
+	revisited.Scanned, revisited.Locked, revisited.Unachievable, revisited.Failed = 0, 0, 0, 0
 	if counts.add(revisited); err != nil {
 		return counts, err
 	}
