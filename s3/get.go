@@ -103,7 +103,9 @@ type download struct {
 
 func (d *download) Write(p []byte) (int, error) {
 	if d.request.status == 0 && len(p) > 0 {
-		d.begin()
+		if d.begin(); int64(len(p)) == d.span.Length {
+			return d.request.writeWhole(p)
+		}
 	}
 	return d.request.write(p)
 }

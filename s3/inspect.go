@@ -63,8 +63,7 @@ func (r *request) getObjectAttributes() error {
 	}
 	if wanted["Checksum"] && !o.Checksum.IsZero() {
 		w.Open("Checksum")
-		writePartChecksum(w, o.Checksum) // here AWS leaves the number of parts out
-		w.Optional("ChecksumType", o.ChecksumType.String())
+		writeObjectChecksum(w, &o.Entry)
 		w.Close()
 	}
 	if wanted["ObjectParts"] && o.PartCount > 0 {

@@ -94,6 +94,7 @@ func newShapedRig(t *testing.T, shape storagetest.Shape) *rig {
 	r.handler = NewHandler(cfg).(*handler)
 	r.plain, r.secure = httptest.NewUnstartedServer(nil), httptest.NewUnstartedServer(nil)
 	r.plain.Config, r.secure.Config = NewServer(r.handler, logger), NewServer(r.handler, logger)
+	r.plain.Listener, r.secure.Listener = NewListener(r.plain.Listener), NewListener(r.secure.Listener)
 	r.plain.Start()
 	r.secure.StartTLS()
 	t.Cleanup(r.plain.Close)

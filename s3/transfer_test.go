@@ -6,7 +6,9 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -182,6 +184,44 @@ func TestLongCopyKeepsItsClient(t *testing.T) {
 	a := copySlowly(nil)
 	require.True(t, strings.HasPrefix(a.body, "<?xml"))
 	c.do("GET /bucket/copy", "").holds("data").has("ETag: " + a.text("ETag"))
+}
+
+// countingListener counts the writes to its connections.
+type countingListener struct {
+	net.Listener
+	writes atomic.Int64
+}
+
+type countingConn struct {
+	net.Conn
+	writes *atomic.Int64
+}
+
+func (l *countingListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return countingConn{conn, &l.writes}, err
+}
+
+func (c countingConn) Write(p []byte) (int, error) {
+	c.writes.Add(1)
+	return c.Conn.Write(p)
+}
+
+func TestSmallObjectTakesOneWrite(t *testing.T) {
+	r := newRig(t)
+	data := randomText(4 << 10)
+	r.owner.do("PUT /bucket", "").ok()
+	r.owner.do("PUT /bucket/key", data).ok()
+	server := httptest.NewUnstartedServer(nil)
+	counter := &countingListener{Listener: server.Listener}
+	server.Config, server.Listener = NewServer(r.handler, r.handler.Logger), NewListener(counter)
+	server.StartTLS()
+	defer server.Close()
+	w := r.owner.via(server).connect()
+	w.begin("OPTIONS /", -1).answer().ok()
+	before := counter.writes.Load()
+	w.begin("GET /bucket/key", -1).answer().holds(data)
+	require.Equal(t, before+1, counter.writes.Load())
 }
 
 func TestStorageErrors(t *testing.T) {
