@@ -86,7 +86,8 @@ func TestWaitingForADrain(t *testing.T) {
 
 	_, err = awaitScripted(t, io.Discard, draining(2, "no room"), draining(1, "no room"), admin.Status{})
 	require.ErrorContains(t, err, "held up: no room")
-	_, err = awaitScripted(t, io.Discard, admin.Status{Drives: []admin.Drive{{Draining: true}}, Problems: []string{"Why."}})
+	idle := admin.Status{Drives: []admin.Drive{{Draining: true}}, Problems: []string{"Why."}}
+	_, err = awaitScripted(t, io.Discard, idle)
 	require.ErrorContains(t, err, "held up: Why.")
 	_, err = awaitScripted(t, io.Discard, admin.Status{Drives: []admin.Drive{{}}})
 	require.ErrorContains(t, err, "called off")

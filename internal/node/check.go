@@ -82,7 +82,9 @@ func Check(ctx context.Context, settings *config.Config, observer CheckObserver,
 }
 
 // openVerified opens storage whose index matches the journal. An index that fails is rebuilt by the next opening.
-func openVerified(ctx context.Context, settings *config.Config, report *CheckReport, env Env) (*storage.Storage, error) {
+func openVerified(
+	ctx context.Context, settings *config.Config, report *CheckReport, env Env,
+) (*storage.Storage, error) {
 	for rebuilt := false; ; rebuilt = true {
 		opened, err := openStorage(ctx, settings, env)
 		if err != nil {

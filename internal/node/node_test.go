@@ -34,7 +34,7 @@ import (
 
 func TestAStartThatIsRefusedChangesNothing(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	witness, err := os.ReadFile(r.dir.Superblock())
 	require.NoError(t, err)
 
@@ -63,7 +63,7 @@ func TestAStartThatIsRefusedChangesNothing(t *testing.T) {
 
 func TestOnlyTheGridsOwnKeyServes(t *testing.T) {
 	t.Parallel()
-	r, credentials := newRig(t, 1), t.TempDir()
+	r, credentials := newRig(t), t.TempDir()
 	require.NoError(t, os.Rename(r.dir.MasterKey(), filepath.Join(credentials, secret.CredentialName)))
 	require.ErrorContains(t, r.refusal(), "sgd recover")
 	require.NoFileExists(t, r.dir.MasterKey())
@@ -115,7 +115,7 @@ func nextStatus(answers *bufio.Reader) int {
 
 func TestAStopFinishesRequestsButNotForEver(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	n := r.start()
 	b, credentials := n.bucket(object.CreateBucketRequest{Name: "bucket"})
 	conn, answers := halfUpload(t, n, "finished", credentials)
@@ -136,9 +136,39 @@ func TestAStopFinishesRequestsButNotForEver(t *testing.T) {
 	require.Zero(t, nextStatus(answers))
 }
 
+// options asks as a load balancer would. It is 0 if the connection is refused.
+func (n *running) options() int {
+	conn, err := net.Dial("tcp", n.Addresses().HTTP)
+	if err != nil {
+		return 0
+	}
+	defer conn.Close()
+	fmt.Fprint(conn, "OPTIONS / HTTP/1.1\r\nHost: node\r\n\r\n")
+	return nextStatus(bufio.NewReader(conn))
+}
+
+func TestANodeThatCannotWriteGoesOnReading(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	n := r.start()
+	b, _ := n.bucket(object.CreateBucketRequest{Name: "bucket"})
+	require.NoError(t, os.Remove(r.settings.Drives[0].Path))
+	_, _, err := n.Tenants.Create(t.Context(), tenant.Settings{Name: "late"})
+	require.Error(t, err)
+
+	require.Equal(t, http.StatusServiceUnavailable, n.options())
+	status := n.Status(t.Context())
+	require.True(t, status.ReadOnly)
+	require.Equal(t, admin.StateDegraded, status.State)
+	usage, err := n.TenantUsage(b.Owner)
+	require.NoError(t, err)
+	require.Equal(t, 1, usage.Buckets)
+	n.stop()
+}
+
 func TestListeners(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	r.settings.S3.MaxConnections, r.env.Profiling = 1, true
 	n := r.start()
 	require.NoError(t, n.Grid.Update(t.Context(), func(o *grid.Options) error {
@@ -153,16 +183,7 @@ func TestListeners(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEqual(t, "h2", first.ConnectionState().NegotiatedProtocol)
 
-	options := func() int {
-		conn, err := net.Dial("tcp", n.Addresses().HTTP)
-		if err != nil {
-			return -1
-		}
-		defer conn.Close()
-		fmt.Fprint(conn, "OPTIONS / HTTP/1.1\r\nHost: node\r\n\r\n")
-		return nextStatus(bufio.NewReader(conn))
-	}
-	require.Zero(t, options(), "HTTP and HTTPS share the limit")
+	require.Zero(t, n.options(), "HTTP and HTTPS share the limit")
 
 	token, err := admin.ReadToken(r.dir.AdminToken())
 	require.NoError(t, err)
@@ -176,12 +197,12 @@ func TestListeners(t *testing.T) {
 	}
 
 	require.NoError(t, first.Close())
-	require.Eventually(t, func() bool { return options() == http.StatusOK }, patience, tick)
+	require.Eventually(t, func() bool { return n.options() == http.StatusOK }, patience, tick)
 }
 
 func TestAJumpOfTheClockEndsNoLock(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	var jump atomic.Int64
 	r.env.Now = func() time.Time { return time.Now().Add(time.Duration(jump.Load())) }
 	n := r.start()

@@ -52,8 +52,8 @@ func blankRig(t *testing.T, drives int) *rig {
 	return r
 }
 
-func newRig(t *testing.T, drives int) *rig {
-	r := blankRig(t, drives)
+func newRig(t *testing.T) *rig {
+	r := blankRig(t, 1)
 	require.NoError(t, r.init(false))
 	return r
 }

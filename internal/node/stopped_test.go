@@ -56,7 +56,7 @@ func TestAnInitThatFailsLeavesNoKey(t *testing.T) {
 
 func TestANodeWhoseInitWasCutShortDoesNotServe(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	n := r.start()
 	require.NoError(t, n.Storage.Meta.Grid().Update(t.Context(), []byte(keyRecordKey), func(txn *meta.Txn) error {
 		txn.Delete([]byte(keyRecordKey))
@@ -68,7 +68,7 @@ func TestANodeWhoseInitWasCutShortDoesNotServe(t *testing.T) {
 
 func TestRecoverKeepsOnlyTheRightKey(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	right, err := secret.ReadRecovery(r.recovery)
 	require.NoError(t, err)
 	require.NoError(t, os.RemoveAll(string(r.dir)))
@@ -97,7 +97,7 @@ func (r *rig) damageIndex() {
 
 func TestADamagedIndexStopsTheNodeAndIsRebuilt(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 1)
+	r := newRig(t)
 	r.damageIndex()
 	n := r.start()
 	n.Scrub()
@@ -141,7 +141,8 @@ func TestCheckReadsVersionsAndPartsWithoutTheKey(t *testing.T) {
 	require.NoError(t, os.Remove(r.dir.MasterKey()))
 
 	report, found := r.check()
-	require.Equal(t, CheckReport{Buckets: 1, Versions: 3, Uploads: 1, BytesRead: 2*large + 10, Notices: []string{}}, report)
+	want := CheckReport{Buckets: 1, Versions: 3, Uploads: 1, BytesRead: 2*large + 10, Notices: []string{}}
+	require.Equal(t, want, report)
 	require.Empty(t, found.unreadable)
 	require.Equal(t, found.total, found.done)
 
