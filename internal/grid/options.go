@@ -77,9 +77,6 @@ func Defaults() Options {
 	}
 }
 
-// AllowsLocks reports whether tenants may create buckets with retention of either kind.
-func (o Options) AllowsLocks() bool { return o.AllowObjectLock || o.AllowLegacyCompliance }
-
 // HasRegion reports whether a new bucket may have this location constraint. The empty one means DefaultRegion.
 func (o Options) HasRegion(region string) bool {
 	return region == "" || slices.Contains(o.Regions, region)

@@ -22,9 +22,6 @@ const (
 type Settings struct {
 	group  *meta.Group
 	cached atomic.Pointer[snapshot]
-
-	// BeforeUpdate, if set before the first Update, runs ahead of each. Its error refuses the update.
-	BeforeUpdate func(context.Context) error
 }
 
 type snapshot struct {
@@ -57,11 +54,6 @@ func (s *Settings) Options() Options {
 
 // Update stores what change makes of the current options. Invalid ones are refused with ErrInvalid.
 func (s *Settings) Update(ctx context.Context, change func(*Options) error) error {
-	if s.BeforeUpdate != nil {
-		if err := s.BeforeUpdate(ctx); err != nil {
-			return err
-		}
-	}
 	return s.group.Update(ctx, []byte(optionsKey), func(txn *meta.Txn) error {
 		options, err := read(txn.View)
 		if err != nil {

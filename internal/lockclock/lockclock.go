@@ -1,6 +1,6 @@
 // Package lockclock keeps the time by which retention ends, so that no jump of the wall clock ends it early.
 //
-// Until the grid first allows locks, the clock is the wall clock. From then on, for ever:
+// While no bucket can hold a lock, the clock is set to the wall clock each time it is stored. Otherwise:
 //   - It advances by the kernel's time since boot, also while sgd is not running.
 //   - It catches up with a wall clock that is ahead by at most 1% of the time that passes, and by at most
 //     MaxRebootGap for a reboot, whose length nothing trustworthy measures.
@@ -36,9 +36,9 @@ type Config struct {
 	Group *meta.Group
 	Wall  func() time.Time
 	Boot  Boot
-	// LocksAllowed reports whether the grid allows Object Lock or legacy compliance now.
-	LocksAllowed func() bool
-	Log          *slog.Logger
+	// LocksExist reports whether any bucket has Object Lock or legacy compliance. Only Save calls it.
+	LocksExist func() (bool, error)
+	Log        *slog.Logger
 }
 
 // Clock is a grid's lock clock. It is safe for concurrent use.
@@ -53,8 +53,6 @@ type reading struct {
 	Time   time.Time     `json:"time"`
 	BootID string        `json:"bootId"`
 	Uptime time.Duration `json:"uptime"`
-	// Guarded is set for good once locks have been allowed.
-	Guarded bool `json:"guarded"`
 }
 
 // Open reads the stored clock. One that was never stored starts at the wall clock.
@@ -77,24 +75,38 @@ func Open(config Config) (*Clock, error) {
 // Now returns the clock's time.
 func (c *Clock) Now() time.Time { return c.advance().Time }
 
-// Lag is how far the clock is behind the wall clock, and so how late locks end. It is never negative.
-func (c *Clock) Lag() time.Duration { return max(c.config.Wall().Round(0).Sub(c.Now()), 0) }
+// Lag is how far the clock is behind the wall clock, and so how late locks end. It is negative if the wall clock has
+// been set back, and new default retentions are then that much longer.
+func (c *Clock) Lag() time.Duration { return c.config.Wall().Round(0).Sub(c.Now()) }
 
 func (c *Clock) advance() reading {
-	allowed := c.config.LocksAllowed()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	// UTC drops Go's own monotonic reading, which would hide a jump from the comparisons.
-	c.last = c.last.next(reading{
-		Time: c.config.Wall().UTC(), BootID: c.config.Boot.ID, Uptime: c.config.Boot.Uptime(), Guarded: allowed,
-	})
+	c.last = c.last.next(c.wall())
 	return c.last
+}
+
+// wall is the wall clock's reading. UTC drops Go's own monotonic reading, which would hide a jump.
+func (c *Clock) wall() reading {
+	return reading{Time: c.config.Wall().UTC(), BootID: c.config.Boot.ID, Uptime: c.config.Boot.Uptime()}
+}
+
+// followIfUnneeded lets a wall clock that was wrong be put right for as long as no lock depends on it.
+func (c *Clock) followIfUnneeded() error {
+	// Read first: a lock that appears meanwhile is then later than this reading.
+	wall := c.wall()
+	exist, err := c.config.LocksExist()
+	if err == nil && !exist {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.last = wall
+	}
+	return err
 }
 
 // next limits now, which has the wall clock's time, to what can have followed r.
 func (r reading) next(now reading) reading {
-	now.Guarded = now.Guarded || r.Guarded
-	if !now.Guarded || r.Time.IsZero() {
+	if r.Time.IsZero() {
 		return now
 	}
 	// The uptime of another boot proves nothing: the drives may have moved to a machine that has run for a year.
@@ -112,10 +124,12 @@ func (r reading) next(now reading) reading {
 	return now
 }
 
-// Save stores the clock. Call it at a stop, and before every change of what LocksAllowed reports: the clock then
-// starts its guard from the present, and remembers locks that were allowed only briefly.
+// Save stores the clock. Call it at a stop.
 func (c *Clock) Save(ctx context.Context) error {
 	err := c.config.Group.Update(ctx, []byte(recordKey), func(txn *meta.Txn) error {
+		if err := c.followIfUnneeded(); err != nil {
+			return err
+		}
 		record, err := codec.EncodeJSON(recordVersion, c.advance())
 		txn.Put([]byte(recordKey), record)
 		txn.AllowWhenFull()

@@ -16,20 +16,20 @@ const year = 365 * 24 * time.Hour
 
 // machine has clocks that a test sets.
 type machine struct {
-	t       *testing.T
-	stack   *storagetest.Stack
-	start   time.Time
-	wall    time.Time
-	uptime  time.Duration
-	bootID  string
-	allowed bool
+	t      *testing.T
+	stack  *storagetest.Stack
+	start  time.Time
+	wall   time.Time
+	uptime time.Duration
+	bootID string
+	locks  bool
 	*Clock
 }
 
-func newMachine(t *testing.T, allowed bool) *machine {
+func newMachine(t *testing.T, locks bool) *machine {
 	start := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	m := &machine{
-		t: t, stack: storagetest.New(t), start: start, wall: start, uptime: time.Hour, bootID: "first", allowed: allowed,
+		t: t, stack: storagetest.New(t), start: start, wall: start, uptime: time.Hour, bootID: "first", locks: locks,
 	}
 	m.restart()
 	return m
@@ -39,8 +39,8 @@ func (m *machine) restart() {
 	var err error
 	m.Clock, err = Open(Config{
 		Group: m.stack.Meta.Grid(), Wall: func() time.Time { return m.wall }, Log: slog.New(slog.DiscardHandler),
-		Boot:         Boot{ID: m.bootID, Uptime: func() time.Duration { return m.uptime }},
-		LocksAllowed: func() bool { return m.allowed },
+		Boot:       Boot{ID: m.bootID, Uptime: func() time.Duration { return m.uptime }},
+		LocksExist: func() (bool, error) { return m.locks, nil },
 	})
 	require.NoError(m.t, err)
 }
@@ -77,7 +77,7 @@ func TestAJumpBackIsNotFollowed(t *testing.T) {
 	m.jump(-year)
 	m.pass(time.Hour)
 	m.requireAt(time.Hour)
-	require.Zero(t, m.Lag())
+	require.Equal(t, -year, m.Lag())
 }
 
 func TestTimeBetweenTwoStartsInOneBootCounts(t *testing.T) {
@@ -111,33 +111,30 @@ func TestReboots(t *testing.T) {
 	}
 }
 
-func TestItIsTheWallClockUntilLocksHaveBeenAllowed(t *testing.T) {
+func TestAWrongClockCanBePutRightUntilALockDependsOnIt(t *testing.T) {
 	m := newMachine(t, false)
-	m.jump(-year)
-	m.requireAt(-year)
+	m.jump(year)
 	m.save()
-	m.bootID = "second"
-	m.jump(2 * year)
-	m.restart()
 	m.requireAt(year)
-
-	// Nobody reads the clock while locks are allowed.
-	m.jump(year)
-	m.save()
-	m.allowed = true
-	m.save()
-	m.allowed = false
-	m.jump(year)
+	m.bootID = "second"
+	m.jump(-2 * year)
 	m.restart()
-	m.requireAt(2 * year)
+	m.save()
+	m.requireAt(-year)
+
+	m.locks = true
+	m.jump(year)
+	m.save()
+	m.requireAt(-year)
 }
 
-func TestACrashJustAfterLocksWereAllowedLeavesItGuarded(t *testing.T) {
+func TestACrashJustAfterTheFirstLockLeavesItGuarded(t *testing.T) {
 	m := newMachine(t, false)
 	m.save()
-	m.allowed = true
+	m.locks = true
 	m.jump(year)
 	m.restart()
+	m.save()
 	m.requireAt(0)
 }
 

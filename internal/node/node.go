@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -115,13 +116,11 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 		return err
 	}
 	n.clock, err = lockclock.Open(lockclock.Config{
-		Group: group, Wall: env.Now, Boot: env.Boot, Log: env.Log,
-		LocksAllowed: func() bool { return n.Grid.Options().AllowsLocks() },
+		Group: group, Wall: env.Now, Boot: env.Boot, Log: env.Log, LocksExist: n.locksExist,
 	})
 	if err != nil {
 		return err
 	}
-	n.Grid.BeforeUpdate = n.clock.Save
 	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
 	n.Healer = heal.New(heal.Config{
 		Storage: n.Storage, Now: env.Now, Log: env.Log,
@@ -214,6 +213,11 @@ func (n *Node) notify(err error) {
 }
 
 func (n *Node) ready() bool { return !n.stopping.Load() && n.Storage.Meta.Err() == nil }
+
+func (n *Node) locksExist() (bool, error) {
+	buckets, err := n.Objects.AllBuckets()
+	return slices.ContainsFunc(buckets, func(b *object.Bucket) bool { return b.ObjectLock || b.Compliance != nil }), err
+}
 
 func (n *Node) quota(account tenant.AccountID) (int64, error) {
 	t, err := n.Tenants.Get(account)

@@ -47,6 +47,9 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 	if lag := n.clock.Lag(); lag > noticeableLag {
 		status.Notices = append(status.Notices, fmt.Sprintf("Object locks end %v late: the system's clock jumped, "+
 			"or the machine was off. The lock clock catches up by 14 minutes a day.", lag.Round(time.Second)))
+	} else if lag < -noticeableLag {
+		status.Notices = append(status.Notices, fmt.Sprintf("The system's clock was set back by %v. Default retentions "+
+			"are that much longer for as long as a bucket with locks exists.", -lag.Round(time.Second)))
 	}
 	return status
 }
