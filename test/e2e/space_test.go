@@ -10,7 +10,12 @@ import (
 
 func TestFullNodeRefusesWritesAndDeletesItsWayOut(t *testing.T) {
 	t.Parallel()
-	node := harness.Demo(t, harness.SmallestDrives)
+	// Four drives fill much sooner than the demo's nine, and still have stripes.
+	var drives []string
+	for range 4 {
+		drives = append(drives, "--hdd", harness.NewDriveFile(t, harness.SmallestDrives))
+	}
+	node := harness.Init(t, drives...)
 	bucket := node.NewBucket("full")
 	bucket.Put("previous", small)
 	fillers := bucket.Fill()

@@ -29,9 +29,7 @@ type Loop struct {
 func NewLoop(t testing.TB, size units.Size, sectorSize int, grade disk.Grade) *Loop {
 	t.Helper()
 	require.Zero(t, os.Geteuid(), "loop devices need root")
-	dir, losetup := t.TempDir(), Find(t, "losetup")
-	image := filepath.Join(dir, "image")
-	require.NoError(t, disk.CreateSparse(image, int64(size)))
+	image, losetup := NewDriveFile(t, size), Find(t, "losetup")
 	device := strings.TrimSpace(
 		losetup.Run("--find", "--show", "--direct-io=on", "--sector-size", strconv.Itoa(sectorSize), image))
 	holder, err := os.Open(device)
@@ -40,7 +38,7 @@ func NewLoop(t testing.TB, size units.Size, sectorSize int, grade disk.Grade) *L
 	require.NoError(t, err)
 
 	l := &Loop{
-		Path: filepath.Join(dir, grade.String()), t: t, holder: holder,
+		Path: filepath.Join(filepath.Dir(image), grade.String()), t: t, holder: holder,
 		sysfs: filepath.Join("/sys/block", filepath.Base(device)),
 	}
 	l.rotational = l.Attribute("queue/rotational")

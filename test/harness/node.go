@@ -9,17 +9,26 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/stretchr/testify/require"
 
+	"sgd/disk"
 	"sgd/internal/admin"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
 
-// Sizes for a demo's drives.
+// Sizes for drives.
 const (
 	SmallestDrives = 37 * units.MiB
 	SmallDrives    = 128 * units.MiB
 	UsualDrives    = 4 * units.GiB
 )
+
+// NewDriveFile makes a blank, sparse drive.
+func NewDriveFile(t testing.TB, size units.Size) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "drive")
+	require.NoError(t, disk.CreateSparse(path, int64(size)))
+	return path
+}
 
 // Node is a node in a directory of its own, laid out like the demo's.
 type Node struct {

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -47,17 +46,11 @@ func BenchmarkRebuild(b *testing.B) {
 	b.ReportMetric(median(smallRates)/median(largeRates), "4KiB/16MiB")
 }
 
-func newDriveFile(b *testing.B) string {
-	path := filepath.Join(b.TempDir(), "drive")
-	require.NoError(b, disk.CreateSparse(path, int64(rebuildDriveSize)))
-	return path
-}
-
 func loadedNode(b *testing.B, objectSize units.Size, writers int) *node.Node {
 	stopped := harness.Blank(b)
 	var drives []string
 	for _, grade := range slices.Concat(slices.Repeat([]string{"--flash"}, 3), slices.Repeat([]string{"--hdd"}, 7)) {
-		drives = append(drives, grade, newDriveFile(b))
+		drives = append(drives, grade, harness.NewDriveFile(b, rebuildDriveSize))
 	}
 	stopped.InitCommand().Run(drives...)
 	n, content := openInProcess(b, stopped), harness.Random(objectSize)
@@ -116,7 +109,7 @@ func rebuildADrive(b *testing.B, n *node.Node) float64 {
 	rate := float64(shares[lost]) / float64(units.MiB) / time.Since(began).Seconds()
 	require.Equal(b, 2, n.Healer.Health().CanLose)
 
-	_, err := n.Storage.AddDrive(newDriveFile(b), disk.HDD, false)
+	_, err := n.Storage.AddDrive(harness.NewDriveFile(b, rebuildDriveSize), disk.HDD, false)
 	require.NoError(b, err)
 	return rate
 }
