@@ -20,6 +20,9 @@ func (e *OccupiedError) Error() string { return e.Device + " holds " + e.Content
 // Anything else may be somebody's data, whether or not its format is known here.
 func CheckBlank(device Device) error {
 	occupied := func(contents string) error { return &OccupiedError{device.Name(), contents} }
+	if device.Size() < headerSize+trailerSize {
+		return fmt.Errorf("%s is too small to be a drive", device.Name())
+	}
 	var newer *codec.VersionError
 	switch label, err := ReadLabel(device); {
 	case err == nil:

@@ -382,3 +382,13 @@ func TestAddingADriveThatHangsIsRefused(t *testing.T) {
 	require.ErrorIs(t, err, disk.ErrHung)
 	require.Len(t, n.Drives(), 3)
 }
+
+func TestVerifyingShowsAsATaskUntilItIsDone(t *testing.T) {
+	n := newNode(t, 3, 0)
+	n.healer.VerifyAll()
+	require.Len(t, n.healer.Health().Tasks, 1, "the journal alone is work too")
+	n.Put("a", 2<<20)
+	n.healer.VerifyAll()
+	require.InDelta(t, 3*(2<<20)+extentSize, n.healer.Health().Tasks[0].Total, 100_000)
+	require.Empty(t, n.settle().Tasks)
+}

@@ -58,7 +58,9 @@ type ScrubState struct {
 func (h *Healer) noteSuspects() {
 	h.scrubber.noting.Lock()
 	defer h.scrubber.noting.Unlock()
-	h.markUrgent(h.Storage.Segments.TakeDamaged(), damaged, h.Storage.Journal.TakeDamaged())
+	if ids, journal := h.Storage.Segments.TakeDamaged(), h.Storage.Journal.TakeDamaged(); len(ids) > 0 || journal {
+		h.markUrgent(ids, damaged, journal)
+	}
 	if drives := h.Storage.TakeSuspects(); len(drives) > 0 {
 		var ids []raid.SegmentID
 		for _, segment := range h.Storage.Segments.Segments() {
@@ -76,9 +78,23 @@ func (h *Healer) markUrgent(ids []raid.SegmentID, why urgency, journal bool) {
 		h.scrubber.urgent[id] = max(h.scrubber.urgent[id], why)
 	}
 	h.scrubber.journalUrgent = h.scrubber.journalUrgent || journal
-	count := len(h.scrubber.urgent)
+	var remaining int64
+	if h.scrubber.journalUrgent {
+		remaining = h.Storage.Pool.ExtentSize()
+	}
+	for id := range h.scrubber.urgent {
+		remaining += h.scrubBytes(id)
+	}
 	h.mu.Unlock()
-	h.setTask(Verify, int64(count)*h.Storage.Pool.ExtentSize())
+	h.setTask(Verify, remaining)
+}
+
+// scrubBytes is what scrubbing a segment reads. It is never zero, so that the task lasts.
+func (h *Healer) scrubBytes(id raid.SegmentID) int64 {
+	if state, ok := h.Storage.Segments.Segment(id); ok {
+		return max(h.shardBytes(state.Segment)*int64(len(state.Extents)), 1)
+	}
+	return 1
 }
 
 // VerifyAll has the journal and every segment scrubbed now, at the background rate.
@@ -108,26 +124,29 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 		return cmp.Or(cmp.Compare(h.scrubber.urgent[b], h.scrubber.urgent[a]), cmp.Compare(a, b))
 	})
 	journal := h.scrubber.journalUrgent
-	h.scrubber.journalUrgent = false
 	h.mu.Unlock()
 	if !journal && len(ids) == 0 {
 		return false, h.clearSuspects()
 	}
 	if journal {
 		if err := h.scrubJournal(ctx); err != nil {
-			h.markUrgent(nil, doubted, true)
+			h.blockTask(Verify, err)
 			return false, err
 		}
+		h.mu.Lock()
+		h.scrubber.journalUrgent = false
+		h.mu.Unlock()
 	}
 	began := time.Now()
 	for _, id := range ids {
 		if err := h.scrubSegment(ctx, id, h.Pace); err != nil {
+			h.blockTask(Verify, err)
 			return false, err
 		}
 		h.mu.Lock()
 		delete(h.scrubber.urgent, id)
 		h.mu.Unlock()
-		h.advanceTask(Verify, h.Storage.Pool.ExtentSize())
+		h.advanceTask(Verify, h.scrubBytes(id))
 		if time.Since(began) > scrubStep {
 			break
 		}
@@ -215,7 +234,7 @@ func (h *Healer) scrubRoutine(ctx context.Context) (bool, error) {
 func (h *Healer) routinePace(segments []raid.SegmentState) raid.Pace {
 	var stored int64
 	for _, segment := range segments {
-		stored += h.shardBytes(segment.Segment) * int64(len(segment.Extents))
+		stored += h.scrubBytes(segment.ID)
 	}
 	own := newPacer(func() int64 { return max(stored/int64(ScrubEvery/2/time.Second), leastScrubRate) })
 	return func(ctx context.Context, bytes int) error {

@@ -247,7 +247,7 @@ func (s *Storage) ReleaseDrive(id disk.DriveID) (bool, error) {
 	}
 	s.Pool.Remove(s.address(id))
 	s.detach(id)
-	s.config.Log.Info("drive removed; it can be pulled", "drive", d.Name)
+	s.config.Log.Info("drive removed from the node", "id", id.Short(), "lastSeenAt", d.Name)
 	return true, s.Journal.UsePool()
 }
 
