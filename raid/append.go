@@ -35,7 +35,8 @@ type stream struct {
 
 // Append stores records and returns the runs of each once they are flushed on every shard.
 // Concurrent calls share writes and flushes. The runs' segments cannot be reclaimed until the
-// caller passes the runs to Settle.
+// caller passes the runs to Settle. That holds after an error too: the runs are then the start of
+// each record, as far as it got.
 func (s *Store) Append(placement Placement, purpose Purpose, records ...Record) ([][]Run, error) {
 	requests := make([]*request, len(records))
 	for i, record := range records {
@@ -56,11 +57,7 @@ func (s *Store) Append(placement Placement, purpose Purpose, records ...Record) 
 		failure = cmp.Or(failure, <-r.done)
 		runs[i] = r.runs
 	}
-	if failure != nil {
-		s.Settle(slices.Concat(runs...))
-		return nil, failure
-	}
-	return runs, nil
+	return runs, failure
 }
 
 func (s *Store) enqueue(key streamKey, requests []*request) error {

@@ -36,6 +36,18 @@ type Record struct {
 	Data [][]byte
 }
 
+// After is the record without its first n bytes.
+func (r Record) After(n int) Record {
+	r.Offset += int64(n)
+	for len(r.Data) > 0 && n >= len(r.Data[0]) {
+		n, r.Data = n-len(r.Data[0]), r.Data[1:]
+	}
+	if n > 0 {
+		r.Data = append([][]byte{r.Data[0][n:]}, r.Data[1:]...)
+	}
+	return r
+}
+
 // request is a record on its way to the drives.
 type request struct {
 	Record

@@ -217,3 +217,15 @@ func TestAMoveDoesNotBringBackWhatWasDeletedMeanwhile(t *testing.T) {
 	require.ErrorIs(t, outcome, blob.ErrMoved)
 	require.Zero(t, s.LiveBytes())
 }
+
+func TestAnUploadThatSpillsWritesNothingTwice(t *testing.T) {
+	s := storagetest.NewShelf(t, storagetest.Shape{Flash: 1, HDD: 6, DriveSize: 13 << 20, ExtentSize: 256 << 10})
+	ref := store(t, s, "a", ilm.Plan{Replicas: []raid.Placement{oneCopy}, Fallbacks: []raid.Placement{fourPlusTwo}}, 8<<20)
+	s.Check()
+	var written int64
+	for _, segment := range s.Segments.Segments() {
+		written += int64(segment.Rows * segment.Placement.Data * raid.Payload)
+	}
+	require.Equal(t, oneCopy, s.Segments.Segments()[0].Placement)
+	require.InEpsilon(t, ref.Size, written, 0.08, "only padding comes on top")
+}

@@ -94,10 +94,10 @@ func (c *compaction) flush(ctx context.Context) error {
 		return err
 	}
 	copies, err := c.store.Segments.Append(c.to, raid.Compact, records...)
+	defer c.store.Segments.Settle(slices.Concat(copies...))
 	if err != nil {
 		return err
 	}
-	defer c.store.Segments.Settle(slices.Concat(copies...))
 
 	replacements := map[raid.Run][]raid.Run{}
 	pages := map[string]bool{}

@@ -222,7 +222,8 @@ func (m *Mover) write(placement raid.Placement) {
 	for i, target := range queue.targets {
 		page := target.page
 		page.pending--
-		if page.err = cmp.Or(page.err, err); err == nil {
+		page.err = cmp.Or(page.err, err)
+		if runs != nil {
 			page.after[target.replica] = append(page.after[target.replica], runs[i]...)
 			page.written = append(page.written, runs[i]...)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"sgd/disk"
@@ -39,8 +40,8 @@ type Pending struct {
 // Write streams body to the drives until io.EOF, and returns when it is flushed with the plan's
 // redundancy. Any other error of body is returned wrapped.
 func (s *Store) Write(ctx context.Context, scope Scope, plan ilm.Plan, body io.Reader) (*Pending, error) {
-	if scope.Group.Full() {
-		return nil, meta.ErrFull
+	if err := scope.Group.Admit(); err != nil {
+		return nil, err
 	}
 	p := &Pending{store: s, name: name{Scope: scope}, plan: plan}
 	if _, err := io.ReadFull(s.Random, p.name.id[:]); err != nil {
@@ -188,33 +189,40 @@ func (p *Pending) append(ctx context.Context, chunk []piece) error {
 		}
 	}
 	for i, placement := range p.plan.Replicas {
-		runs, err := p.store.appendSomewhere(placement, p.plan.Fallbacks, raid.Ingest, record)
-		for again := true; again && errors.Is(err, raid.ErrNoSpace); {
-			// One more try even if it freed nothing: somebody else may just have.
-			again = p.store.makeRoom(ctx)
-			runs, err = p.store.appendSomewhere(placement, p.plan.Fallbacks, raid.Ingest, record)
-		}
-		if err != nil {
+		if err := p.appendReplica(ctx, &p.page[i], placement, record); err != nil {
 			return err
 		}
-		p.page[i] = append(p.page[i], runs[0]...)
 	}
 	p.size += size
 	return nil
 }
 
-// appendSomewhere tries the fallbacks if the wanted placement has no room or too few drives.
-func (s *Store) appendSomewhere(
-	wanted raid.Placement, fallbacks []raid.Placement, purpose raid.Purpose, records ...raid.Record,
-) ([][]raid.Run, error) {
-	runs, err := s.Segments.Append(wanted, purpose, records...)
-	for _, fallback := range fallbacks {
-		if !Unplaceable(err) {
-			break
+// appendReplica goes on in the fallbacks where the wanted placement has no room or too few drives,
+// and then waits for room. What an attempt has stored is kept: this upload holds its segment, so
+// compaction could not get that space back.
+func (p *Pending) appendReplica(ctx context.Context, replica *Replica, wanted raid.Placement, rest raid.Record) error {
+	attempt := func(placement raid.Placement) error {
+		runs, err := p.store.Segments.Append(placement, raid.Ingest, rest)
+		for _, run := range slices.Concat(runs...) {
+			*replica, rest = append(*replica, run), rest.After(run.Length)
 		}
-		runs, err = s.Segments.Append(fallback, purpose, records...)
+		return err
 	}
-	return runs, err
+	for hopeless := false; ; {
+		err := attempt(wanted)
+		full := errors.Is(err, raid.ErrNoSpace)
+		for _, fallback := range p.plan.Fallbacks {
+			if Unplaceable(err) {
+				err = attempt(fallback)
+				full = full || errors.Is(err, raid.ErrNoSpace)
+			}
+		}
+		if !Unplaceable(err) || !full || hopeless {
+			return err
+		}
+		// One more try even if it freed nothing: somebody else may just have.
+		hopeless = !p.store.makeRoom(ctx)
+	}
 }
 
 // Unplaceable reports whether a write failed for want of room or drives.

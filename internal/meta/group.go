@@ -120,5 +120,5 @@ func (g *Group) shutDown() {
 	g.consensus.shutDown()
 }
 
-// Full reports whether changes that add metadata are being refused.
-func (g *Group) Full() bool { return g.store.Full() }
+// Admit returns ErrFull if a change that adds metadata would be refused now.
+func (g *Group) Admit() error { return g.store.admit(false) }

@@ -35,15 +35,30 @@ const (
 	spaceNone
 )
 
+func (s *Store) hasRoom(allowWhenFull bool) bool {
+	space := s.space.Load()
+	return space == spaceEnough || space == spaceLow && allowWhenFull
+}
+
+// admit refuses a change only if trimming the log would not make room for it.
 func (s *Store) admit(allowWhenFull bool) error {
-	if space := s.space.Load(); space == spaceNone || space == spaceLow && !allowWhenFull {
+	if s.hasRoom(allowWhenFull) {
+		return nil
+	}
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	// After a failed attempt it is for the background to try again, at its own pace.
+	if due := s.measure(); due && !s.rolled && !s.hasRoom(allowWhenFull) {
+		_ = s.compact() // The room that is left says how it went.
+	}
+	if !s.hasRoom(allowWhenFull) {
 		return ErrFull
 	}
 	return nil
 }
 
 // Full reports whether changes that add metadata are being refused.
-func (s *Store) Full() bool { return s.admit(false) != nil }
+func (s *Store) Full() bool { return !s.hasRoom(false) }
 
 func (s *Store) wrote() {
 	select {
@@ -139,6 +154,10 @@ func (s *Store) inBackground(ctx context.Context, c *chore) {
 func (s *Store) Compact() error {
 	s.compacting.Lock()
 	defer s.compacting.Unlock()
+	return s.compact()
+}
+
+func (s *Store) compact() error {
 	// Failed attempts must not use up the room that the next one needs.
 	if s.config.Journal.Usage().Room < len(s.groups) {
 		return ErrFull

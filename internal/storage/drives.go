@@ -124,7 +124,7 @@ func (s *Storage) formatDrive(drive NewDrive, wipe bool) (*disk.Drive, error) {
 
 // attach puts a drive to work. It is on the superblock's list before anything is stored on it.
 func (s *Storage) attach(drive *disk.Drive) error {
-	if err := s.super.Attach(drive); err != nil {
+	if err := s.super.Attach(drive, !slices.Contains(s.config.Paths(), drive.Name())); err != nil {
 		return errors.Join(err, drive.Close())
 	}
 	s.mu.Lock()

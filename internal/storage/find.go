@@ -176,9 +176,15 @@ func (s *Storage) addToPool(member superblock.Member) {
 // recordDrives takes back the drives that were out, and keeps the paths current, so that a drive
 // that goes missing is named rightly.
 func (s *Storage) recordDrives() error {
+	configured := s.config.Paths()
 	for _, member := range s.super.Members() {
-		if drive := s.drive(member.ID); drive != nil && (drive.Name() != member.Name || member.Standing == superblock.Out) {
-			if err := s.super.Attach(drive); err != nil {
+		drive := s.drive(member.ID)
+		if drive == nil {
+			continue
+		}
+		unlisted := !slices.Contains(configured, drive.Name())
+		if drive.Name() != member.Name || unlisted != member.Unlisted || member.Standing == superblock.Out {
+			if err := s.super.Attach(drive, unlisted); err != nil {
 				return err
 			}
 		}

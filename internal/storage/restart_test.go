@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"sgd/disk"
 	"sgd/disk/simdisk"
 	"sgd/internal/meta"
 	"sgd/internal/meta/superblock"
@@ -251,4 +252,18 @@ func TestTheJournalIsTrimmed(t *testing.T) {
 	require.NoError(t, os.RemoveAll(n.Config.MetaDir))
 	require.NoError(t, n.Start())
 	n.Check()
+}
+
+func TestOnlyDrivesAddedByHandAreLookedForOutsideTheConfiguration(t *testing.T) {
+	n := storagetest.NewShelf(t, storagetest.Shape{HDD: 4})
+	// hdd3 is still where it was, as the original's is for a copy of a node's directory.
+	n.Config.Paths = func() []string { return []string{"hdd0", "hdd1", "hdd2"} }
+	n.Restart()
+	n.Plug(n.Power.NewDisk("added", 1<<30))
+	_, err := n.AddDrive("added", disk.HDD, false)
+	require.NoError(t, err)
+	n.Restart()
+	require.NoError(t, n.CheckDrives())
+	require.ErrorIs(t, n.Drives()[3].Failure, raid.ErrAbsent)
+	require.NoError(t, n.Drives()[4].Failure)
 }

@@ -22,8 +22,8 @@ import (
 
 // Config is what storage is opened from.
 type Config struct {
-	// Paths lists where drives may be. It is asked again when one is missing. The paths at which
-	// the node last had its drives are tried as well.
+	// Paths lists where drives may be. It is asked again when one is missing. A drive that was
+	// added under another path is looked for there as well.
 	Paths func() []string
 	// OpenDevice opens a path exclusively. OpenFile does that for real drives.
 	OpenDevice func(path string) (disk.Device, error)

@@ -33,7 +33,10 @@ func (s *Storage) CheckDrives() error {
 		if drive := s.drive(member.ID); drive != nil {
 			open = append(open, drive.Name())
 		} else if member.Standing != superblock.Failed {
-			wanted[member.ID], paths = true, append(paths, member.Name)
+			wanted[member.ID] = true
+			if member.Unlisted {
+				paths = append(paths, member.Name)
+			}
 		}
 	}
 	if len(wanted) == 0 || s.Journal.Err() != nil {

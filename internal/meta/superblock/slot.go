@@ -108,6 +108,7 @@ func encode(owner disk.DriveID, c content) []byte {
 		w.Uint(uint64(m.Standing))
 		w.Bool(m.Leaving)
 		w.Bool(m.Suspect)
+		w.Bool(m.Unlisted)
 	}
 	w.Bytes(c.payload)
 	return w.Record()
@@ -122,7 +123,7 @@ func decode(record []byte) (owner disk.DriveID, c content, err error) {
 		m := &c.members[i]
 		r.Fixed(m.ID.UUID[:])
 		m.Name, m.Grade, m.Extents = r.Text(), disk.Grade(r.Uint()), int(r.Uint())
-		m.Standing, m.Leaving, m.Suspect = Standing(r.Uint()), r.Bool(), r.Bool()
+		m.Standing, m.Leaving, m.Suspect, m.Unlisted = Standing(r.Uint()), r.Bool(), r.Bool(), r.Bool()
 	}
 	c.payload = r.Bytes()
 	return owner, c, r.Finish()

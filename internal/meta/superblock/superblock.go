@@ -41,7 +41,9 @@ const (
 type Member struct {
 	ID disk.DriveID
 	// Name is the path that the drive was last seen at.
-	Name     string
+	Name string
+	// Unlisted says that the configuration does not have that path, so the node has to remember it.
+	Unlisted bool
 	Grade    disk.Grade
 	Extents  int
 	Standing Standing
@@ -228,7 +230,9 @@ func (s *Store) write(next content) error {
 	}
 	seen := witness{Node: s.node, Promised: next.promised, Version: next.version}
 	for _, member := range next.members {
-		seen.Paths = append(seen.Paths, member.Name)
+		if member.Unlisted {
+			seen.Paths = append(seen.Paths, member.Name)
+		}
 	}
 	// A node that will always need a majority can do with an older witness.
 	if err := writeWitness(s.witnessPath, seen); err != nil && len(s.missing(next.members, nobody)) <= 2*Tolerance {
@@ -269,13 +273,14 @@ func (s *Store) SetPayload(payload []byte) error {
 
 // Attach adds a drive to the node, or takes back one that was lost, under its present path.
 // The voters change by one at a time, so that any two quorums in a row share a drive.
-func (s *Store) Attach(drive *disk.Drive) error {
+func (s *Store) Attach(drive *disk.Drive, unlisted bool) error {
 	c := &driveCopy{drive: drive}
 	if err := c.read(); err != nil {
 		return err
 	}
 	return s.change(func(next *content) {
 		member := MemberOf(drive)
+		member.Unlisted = unlisted
 		wasAway := s.copies[member.ID] == nil || s.copies[member.ID].drive != drive
 		s.copies[member.ID] = c
 		i := indexOf(next.members, member.ID)
@@ -283,7 +288,7 @@ func (s *Store) Attach(drive *disk.Drive) error {
 			next.members = append(next.members, member)
 			return
 		}
-		next.members[i].Name = member.Name
+		next.members[i].Name, next.members[i].Unlisted = member.Name, unlisted
 		next.members[i].Suspect = next.members[i].Suspect || wasAway
 		if next.members[i].Standing == Out {
 			next.members[i].Standing = In

@@ -48,7 +48,7 @@ func writeWitness(path string, w witness) error {
 	return atomicfile.Write(path, record, 0o600)
 }
 
-// Remembered returns the node that the witness file is of, and where that last had its drives.
+// Remembered returns the node that the witness file is of, and the paths of its unlisted drives.
 // Both are zero without the file.
 func Remembered(witnessPath string) (disk.NodeID, []string, error) {
 	w, err := readWitness(witnessPath)
