@@ -46,7 +46,7 @@ type Options struct {
 	// HostBucket is the bucket that the host names in virtual-hosted style, and empty in path style.
 	HostBucket string
 	// AllowUnsignedHeaders lets a V4 Authorization header leave host and x-amz-* headers unsigned.
-	// It never applies to presigned URLs.
+	// It also lets a V2 one leave the newer subresources of a write unsigned. It never applies to presigned URLs.
 	AllowUnsignedHeaders bool
 }
 
@@ -60,6 +60,7 @@ type Request struct {
 	http          *http.Request
 	target        Target
 	hostBucket    string
+	allowUnsigned bool
 	signedAt      time.Time // zero for V2 presigned URLs
 	expiresAt     time.Time // presigned URLs only
 	timestamp     string    // V4: signedAt as it is signed
@@ -70,7 +71,10 @@ type Request struct {
 
 // Parse finds out how r is signed and by whom, and refuses what is malformed. It does not read the body.
 func Parse(r *http.Request, target Target, options Options) (*Request, error) {
-	req := &Request{Header: r.Header, http: r, target: target, hostBucket: options.HostBucket}
+	req := &Request{
+		Header: r.Header, http: r, target: target,
+		hostBucket: options.HostBucket, allowUnsigned: options.AllowUnsignedHeaders,
+	}
 	query := target.Query
 	authorization, inHeader := lookup(r.Header, "Authorization")
 	inV4Query := query.Has(paramAlgorithm) || query.Has(paramCredential) || query.Has(paramSignature)
@@ -81,7 +85,7 @@ func Parse(r *http.Request, target Target, options Options) (*Request, error) {
 	case inHeader && (inV4Query || inV2Query), inV4Query && inV2Query, len(r.Header["Authorization"]) > 1:
 		err = errTwoMechanisms()
 	case inHeader:
-		err = req.parseAuthorization(authorization, options)
+		err = req.parseAuthorization(authorization)
 	case inV4Query:
 		err = req.parseV4Query()
 	case inV2Query:
@@ -96,10 +100,10 @@ func Parse(r *http.Request, target Target, options Options) (*Request, error) {
 	return req, nil
 }
 
-func (r *Request) parseAuthorization(authorization string, options Options) error {
+func (r *Request) parseAuthorization(authorization string) error {
 	switch scheme, rest, _ := strings.Cut(authorization, " "); scheme {
 	case v4Algorithm:
-		return r.parseV4Header(rest, options.AllowUnsignedHeaders)
+		return r.parseV4Header(rest, r.allowUnsigned)
 	case "AWS":
 		return r.parseV2Header(rest)
 	case "":

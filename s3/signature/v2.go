@@ -119,8 +119,9 @@ func (r *Request) v2Resources() []string {
 		paths = append(paths, path+"/")
 	}
 	sets := []subresourceSet{classic | newer | grid}
-	if r.Mechanism == V2Header {
-		// Not for URLs, whose holder could turn an upload into a legal hold by adding a parameter.
+	reads := r.http.Method == http.MethodGet || r.http.Method == http.MethodHead
+	if r.Mechanism == V2Header && (reads || r.allowUnsigned) {
+		// Whoever holds a URL or has seen a write could otherwise turn an upload into a legal hold by adding a parameter.
 		sets = append(sets, classic|newer, classic|grid, classic)
 	}
 	var resources []string

@@ -110,21 +110,34 @@ func TestV2Resources(t *testing.T) {
 		{"/b?x-ntap-sg-consistency=all", "/b?x-ntap-sg-consistency=available", signatureMismatch, signatureMismatch},
 		{"/b/k?legal-hold", "/b/k?legal-hold", passes, passes},
 		{"/b/k?legal-hold", "/b/k", passes, signatureMismatch},
+		{"/b/k?retention", "/b/k", passes, signatureMismatch},
+		{"/b?object-lock", "/b", passes, signatureMismatch},
+		{"/b?publicAccessBlock", "/b", passes, signatureMismatch},
 		{"/b?policy", "/b/?policy", passes, passes},
 		{"/b/k", "/b/k/", signatureMismatch, signatureMismatch},
 		{"/b/k?uploadId=a%2Bb&partNumber=1", "/b/k?partNumber=1&uploadId=a+b", passes, passes},
 	} {
 		v := verifierAt(v2Time())
-		r := received(t, "PUT "+c.target+"\nDate: "+v2Date+v2Authorization+referenceV2("PUT\n\n\n"+v2Date+"\n"+c.signed))
-		_, err := authenticate(v, r, Options{})
-		requireCode(t, c.header, err, c.target)
+		inHeader := func(method string, options Options) error {
+			signature := referenceV2(method + "\n\n\n" + v2Date + "\n" + c.signed)
+			_, err := authenticate(v, received(t, method+" "+c.target+"\nDate: "+v2Date+v2Authorization+signature), options)
+			return err
+		}
+		requireCode(t, c.header, inHeader("GET", Options{}), c.target)
+		requireCode(t, c.header, inHeader("PUT", Options{AllowUnsignedHeaders: true}), c.target)
+		strict := c.header
+		if c.fromURL == signatureMismatch {
+			strict = signatureMismatch
+		}
+		requireCode(t, strict, inHeader("PUT", Options{}), c.target)
+		requireCode(t, strict, inHeader("DELETE", Options{}), c.target)
 
-		r = received(t, "PUT "+c.target+v2Host)
+		r := received(t, "PUT "+c.target+v2Host)
 		r.RequestURI += map[bool]string{true: "?", false: "&"}[r.URL.RawQuery == ""] + url.Values{
 			"AWSAccessKeyId": {exampleKey}, "Expires": {"2000000000"}, "x-amz-acl": {"private"},
 			"Signature": {referenceV2("PUT\n\n\n2000000000\nx-amz-acl:private\n" + c.signed)},
 		}.Encode()
-		_, err = authenticate(v, r, Options{})
+		_, err := authenticate(v, r, Options{AllowUnsignedHeaders: true})
 		requireCode(t, c.fromURL, err, c.target)
 	}
 }
