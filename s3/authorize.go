@@ -3,8 +3,10 @@ package s3
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"sgd/internal/object"
+	"sgd/internal/tenant"
 	"sgd/s3/policy"
 )
 
@@ -16,11 +18,19 @@ type subject struct {
 
 	question policy.Request
 	facts
+
+	granted         []policy.Action // all that authorize has allowed
+	fewGranted      [4]policy.Action
+	overwriteDenied bool
 }
 
 // admit takes a routed request as far as its handler.
 func (r *request) admit() (err error) {
-	if err := r.checkHeaders(); err != nil {
+	understood := r.op.headers
+	if r.op.scope == ofForm {
+		understood = ofSignature // all others count only as fields
+	}
+	if err := r.checkHeaders(understood); err != nil {
 		return err
 	}
 	if r.op.scope != ofAccount {
@@ -28,11 +38,16 @@ func (r *request) admit() (err error) {
 			return err
 		}
 	}
-	if err := r.loadPolicies(); err != nil {
+	if err := r.loadPolicies(r.identity); err != nil {
 		return err
 	}
 	if r.op.scope != ofForm && r.nothingCanAllow() {
 		return errAccessDenied() // before any body is read
+	}
+	if r.op.readsFirst && r.identity == nil {
+		if err := r.enter(&r.unproven); err != nil {
+			return err
+		}
 	}
 	if r.op.prepare != nil {
 		if err := r.op.prepare(r); err != nil {
@@ -45,7 +60,7 @@ func (r *request) admit() (err error) {
 	if err := r.authorize(r.op.actionOn(r.target.VersionID)); err != nil {
 		return r.revealAbsence(err)
 	}
-	return nil
+	return r.enter(&r.serving)
 }
 
 // ownedBucket looks a bucket up, and holds it to the owner that a header expects.
@@ -58,10 +73,10 @@ func (r *request) ownedBucket(name, ownerHeader string) (*object.Bucket, error) 
 }
 
 // loadPolicies finds the policies that apply to the caller and the subject.
-func (s *subject) loadPolicies() (err error) {
+func (s *subject) loadPolicies(id *tenant.Identity) (err error) {
 	r := s.request
 	s.question = policy.Request{Bucket: r.bucketName, Values: s}
-	if id := r.identity; id != nil {
+	if id != nil {
 		caller := policy.Caller{
 			Account: string(id.Tenant.ID), Root: id.User.IsRoot(),
 			User: id.User.Name, UserID: id.User.ID, Federated: id.User.Federated,
@@ -95,12 +110,24 @@ func (s *subject) nothingCanAllow() bool {
 // about returns the subject for another key or version of the same bucket.
 func (s *subject) about(target object.Target) *subject {
 	other := &subject{request: s.request, bucket: s.bucket, target: target, question: s.question}
-	other.question.Values = other
+	other.question.Values, other.asOf = other, s.asOf
 	return other
 }
 
-// authorize returns nil if the action is allowed. A fact that cannot be read denies it.
+// authorize returns nil if the action is allowed, and notes that the request relies on it.
 func (s *subject) authorize(action policy.Action) error {
+	err := s.decide(action)
+	if err == nil && !slices.Contains(s.granted, action) {
+		if s.granted == nil {
+			s.granted = s.fewGranted[:0]
+		}
+		s.granted = append(s.granted, action)
+	}
+	return err
+}
+
+// decide returns nil if the action is allowed. A fact that cannot be read denies it.
+func (s *subject) decide(action policy.Action) error {
 	s.question.Action, s.question.Key = action, s.target.Key
 	switch decision := policy.Decide(&s.question); {
 	case s.lookupErr != nil:
@@ -121,8 +148,8 @@ func (s *subject) authorizeOn(info *object.Info, action policy.Action) error {
 	return s.authorize(action)
 }
 
-// confirm repeats the operation's authorization for the version that it is about to show, if its tags mattered.
-func (r *request) confirm(info *object.Info) error {
+// authorizeShown repeats the operation's authorization for the version that it is about to show, if its tags mattered.
+func (r *request) authorizeShown(info *object.Info) error {
 	if r.existingKnown {
 		return r.authorizeOn(info, r.op.actionOn(r.target.VersionID))
 	}
@@ -165,18 +192,8 @@ func (r *request) authorizeAttributes() error {
 	)
 }
 
-// noOverwrite reports whether the write must leave an existing object alone.
-func (r *request) noOverwrite() bool {
-	return r.options.PreventClientModification || !r.may(policy.PutOverwriteObject)
-}
-
-// allowDeletion refuses every deletion of an object or a bucket while the grid prevents client modification.
-func (r *request) allowDeletion() error {
-	if r.options.PreventClientModification {
-		return accessDenied.errorf("The grid does not let clients change or delete what is stored.")
-	}
-	return nil
-}
+// namesETag reports whether the value of If-Match or If-None-Match would confirm a guess at an object's content.
+func namesETag(condition string) bool { return condition != "" && condition != "*" }
 
 // mayList reports whether the caller could learn from a listing if the subject's key exists.
 func (s *subject) mayList() bool {

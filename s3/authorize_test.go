@@ -202,9 +202,16 @@ func TestOverwritesCanBePrevented(t *testing.T) {
 	check("policy")
 	r.setOptions(func(o *grid.Options) { o.PreventClientModification = true })
 	check("grid")
-	c.do("DELETE /once/grid", "").denied()
-	require.Equal(t, "AccessDenied", c.doDigested("POST /once?delete", deletion("grid")).text("Code"))
+	c.do("DELETE /once/grid", "").is(204)
+	require.Empty(t, c.doDigested("POST /once?delete", deletion("policy")).ok().text("Code"))
 	c.do("DELETE /once", "").denied()
+
+	c.do("PUT /once?versioning", enableVersioning).ok()
+	c.do("PUT /once/grid", "first").ok()
+	c.do("PUT /once/grid", "second").ok()
+	c.do("PUT /once/grid?tagging", tagging("a", "b")).ok()
+	c.do("PUT /once?versioning", strings.Replace(enableVersioning, "Enabled", "Suspended", 1)).ok()
+	c.do("PUT /once/grid", "third").denied()
 }
 
 func TestConditionsSeeTheRequest(t *testing.T) {
@@ -231,7 +238,8 @@ func TestConditionsSeeTheRequest(t *testing.T) {
 	when("*", `"StringEquals":{"s3:RequestObjectTag/class":"new"}`)
 	c.do("PUT /cond/new", "data", "x-amz-tagging: class=new").ok()
 	c.do("PUT /cond/new?tagging", tagging("class", "new")).ok()
-	c.do("PUT /cond/new?tagging", tagging("class", "old"), "x-amz-tagging: class=new").denied()
+	c.do("PUT /cond/new?tagging", tagging("class", "old")).denied()
+	c.do("PUT /cond/new?tagging", tagging("class", "old"), "x-amz-tagging: class=new").fails(501, "XNotImplemented")
 	c.do("PUT /cond/new", "", "x-amz-copy-source: cond/shut", "x-amz-tagging: class=new").denied()
 
 	when("*", `"NumericLessThanEquals":{"s3:object-lock-remaining-retention-days":"2"}`)

@@ -106,8 +106,8 @@ func (r *request) repeatsCreation(req *object.CreateBucketRequest) bool {
 }
 
 func (r *request) deleteBucket() error {
-	if err := r.allowDeletion(); err != nil {
-		return err
+	if r.options.PreventClientModification {
+		return accessDenied.errorf("The grid does not let clients delete buckets.")
 	}
 	if err := r.Objects.DeleteBucket(r.ctx, r.bucket); err != nil {
 		return err

@@ -23,10 +23,12 @@ type Config struct {
 
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.
 	Finished func(Record)
-	// MaxRequests, ProgressTimeout and KeepAliveInterval have the defaults of their names when they are zero.
+	// These have the defaults of their names when they are zero.
 	MaxRequests       int
 	ProgressTimeout   time.Duration
 	KeepAliveInterval time.Duration
+	DocumentTimeout   time.Duration
+	LargePutBytes     int64
 }
 
 // Record describes a finished request, for audit and for counting.

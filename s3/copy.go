@@ -66,7 +66,7 @@ func (r *request) admitSource(copiesTags bool) (source object.Source, err error)
 	if s.bucket, err = r.ownedBucket(r.source.bucketName, "X-Amz-Source-Expected-Bucket-Owner"); err != nil {
 		return source, err
 	}
-	if err := s.loadPolicies(); err != nil {
+	if err := s.loadPolicies(r.identity); err != nil {
 		return source, err
 	}
 	read := s.pick(policy.GetObject, policy.GetObjectVersion)
@@ -109,7 +109,10 @@ func (r *request) copyObject() error {
 	req := &object.CopyRequest{
 		Key: r.target.Key, Attributes: r.attributes,
 		ReplaceMetadata: r.source.replaceMetadata, ReplaceTags: r.source.replaceTags,
-		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy, Conditions: r.writeConditions(),
+		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy,
+	}
+	if req.Conditions, err = r.writeConditions(); err != nil {
+		return err
 	}
 	if req.ChecksumAlgorithm, err = r.checksumAlgorithm(); err != nil {
 		return err

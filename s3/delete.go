@@ -13,9 +13,6 @@ func (s *subject) bypassesGovernance() (bool, error) {
 }
 
 func (r *request) deleteObject() (err error) {
-	if err := r.allowDeletion(); err != nil {
-		return err
-	}
 	if r.has("If-None-Match") {
 		return notImplemented.errorf("If-None-Match is not implemented for deletes.")
 	}
@@ -28,7 +25,7 @@ func (r *request) deleteObject() (err error) {
 			return invalidArgument.errorf("x-amz-if-match-last-modified-time must be an HTTP date.")
 		}
 	}
-	if req.BypassGovernance, err = r.bypassesGovernance(); err != nil {
+	if err := r.admitDeletion(&req); err != nil {
 		return err
 	}
 	deleted, err := r.Objects.Delete(r.ctx, r.bucket, req)
@@ -56,10 +53,13 @@ func (r *request) deleteObjects() error {
 	if err != nil {
 		return err
 	}
+	if err := r.reserveDeleteResult(entries); err != nil {
+		return err
+	}
 	denials := make([]error, len(entries))
 	allowed := make([]object.DeleteRequest, 0, len(entries))
 	for i := range entries {
-		if denials[i] = r.admitDeletion(&entries[i]); denials[i] == nil {
+		if denials[i] = r.admitEntry(&entries[i]); denials[i] == nil {
 			allowed = append(allowed, entries[i])
 		}
 	}
@@ -101,16 +101,42 @@ func parseDeletions(root *xmldoc.Element) []object.DeleteRequest {
 	return entries
 }
 
-// admitDeletion authorizes one entry of DeleteObjects as if it were a DeleteObject.
-func (r *request) admitDeletion(entry *object.DeleteRequest) (err error) {
+// deletionOverhead covers an entry of the result, less its key and its version ID.
+const deletionOverhead = 384
+
+// reserveDeleteResult bounds the result and finds the memory for it, while the request can still be refused.
+func (r *request) reserveDeleteResult(entries []object.DeleteRequest) error {
+	size := 0
+	for i := range entries {
+		switch target := entries[i].Target; {
+		case len(target.Key) > object.MaxKeyBytes:
+			return code(object.ErrKeyTooLong).errorf("Key %d has more than %d bytes.", i+1, object.MaxKeyBytes)
+		case len(target.VersionID) > MaxVersionIDBytes:
+			return invalidArgument.errorf("Version ID %d has more than %d bytes.", i+1, MaxVersionIDBytes)
+		default:
+			size += xmldoc.MaxEscapedLen(target.Key) + xmldoc.MaxEscapedLen(target.VersionID) + deletionOverhead
+		}
+	}
+	return r.reserve(&r.documents.sent, r.responseMemory, size)
+}
+
+// admitEntry authorizes one entry of DeleteObjects as if it were a DeleteObject.
+func (r *request) admitEntry(entry *object.DeleteRequest) error {
 	s := r.about(entry.Target)
 	if err := s.authorize(s.pick(r.op.action, policy.DeleteObjectVersion)); err != nil {
 		return err
 	}
-	if entry.BypassGovernance, err = s.bypassesGovernance(); err != nil {
+	return s.admitDeletion(entry)
+}
+
+// admitDeletion checks the rights that a delete needs on top of its own.
+func (s *subject) admitDeletion(req *object.DeleteRequest) (err error) {
+	req.Guard = s
+	if req.BypassGovernance, err = s.bypassesGovernance(); err != nil {
 		return err
 	}
-	return r.allowDeletion()
+	inspects := namesETag(req.IfMatch) || req.IfSize != nil || !req.IfModified.IsZero()
+	return s.authorizeEach(need{inspects, s.pick(policy.GetObject, policy.GetObjectVersion)})
 }
 
 func (r *request) writeDeletion(w *xmldoc.Writer, target object.Target, outcome object.DeleteOutcome) {

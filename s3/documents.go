@@ -83,7 +83,8 @@ func (r *request) releaseDocuments() {
 // errTooLong reports a body that is longer than its kind of document may be.
 var errTooLong = errors.New("the body is too long")
 
-// readAll reads and verifies a whole body. Memory is reserved as bytes arrive, so announcing a length costs nothing.
+// readAll reads and verifies a whole body, and then checks that the caller still has its rights.
+// Memory is reserved as bytes arrive, so announcing a length costs nothing.
 func (r *request) readAll(body *signature.Body, limit int) ([]byte, error) {
 	if body.Length() > int64(limit) {
 		return nil, errTooLong
@@ -102,6 +103,9 @@ func (r *request) readAll(body *signature.Body, limit int) ([]byte, error) {
 		case len(data) > limit:
 			return nil, errTooLong
 		case errors.Is(err, io.EOF):
+			if err := r.reauthorize(); err != nil {
+				return nil, err
+			}
 			return data, checkMD5(body.ContentMD5(), data)
 		case err != nil:
 			return nil, err

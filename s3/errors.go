@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"strings"
 
 	"sgd/ilm"
 	"sgd/internal/blob"
@@ -190,10 +191,14 @@ func (r *request) sendError(err error) bool {
 	}
 	w := r.beginXMLIn("Error", "")
 	w.Text("Code", explained.Code)
-	w.Text("Message", explained.Message)
-	w.Optional("BucketName", r.bucketName)
-	w.Optional("Key", r.target.Key)
-	w.Optional("Resource", r.uri.Path)
+	w.Text("Message", strings.ToValidUTF8(explained.Message[:min(len(explained.Message), MaxMessageBytes)], ""))
+	// Only names that could exist are repeated, so that an error is a small document.
+	if len(r.bucketName) <= object.MaxBucketNameLength && len(r.target.Key) <= object.MaxKeyBytes &&
+		len(r.uri.Path) <= object.MaxBucketNameLength+object.MaxKeyBytes+len("//") {
+		w.Optional("BucketName", r.bucketName)
+		w.Optional("Key", r.target.Key)
+		w.Optional("Resource", r.uri.Path)
+	}
 	w.Text("RequestId", r.id)
 	return r.sendXMLAs(explained.Status) == nil
 }

@@ -19,6 +19,8 @@ type facts struct {
 	existingKnown bool
 	listedKey     string // stands in for s3:prefix when asking whether one key may be listed
 	lookupErr     error
+	asOf          time.Time // what time it is for policies, if not the request's start
+	volatile      bool      // a decision has used the time or the version's tags, which change without a new revision
 }
 
 // Lookup gives a policy's condition its values. A value counts only where the operation acts on it, so a caller
@@ -34,9 +36,9 @@ func (s *subject) Lookup(key policy.Key, tag string) []string {
 	case policy.KeySecureTransport:
 		return []string{strconv.FormatBool(r.secure())}
 	case policy.KeyCurrentTime:
-		return []string{r.started.UTC().Format(time.RFC3339)}
+		return []string{s.currentTime().UTC().Format(time.RFC3339)}
 	case policy.KeyEpochTime:
-		return []string{strconv.FormatInt(r.started.Unix(), 10)}
+		return []string{strconv.FormatInt(s.currentTime().Unix(), 10)}
 	case policy.KeyPrefix, policy.KeyDelimiter, policy.KeyMaxKeys:
 		return s.listingValue(key)
 	case policy.KeyVersionID:
@@ -59,6 +61,13 @@ func (s *subject) Lookup(key policy.Key, tag string) []string {
 		return ifSet(r.http.Header.Get(key.Header()))
 	}
 	return s.headerValue(http.CanonicalHeaderKey(key.Header()))
+}
+
+func (s *subject) currentTime() time.Time {
+	if s.volatile = true; s.asOf.IsZero() {
+		return s.request.started
+	}
+	return s.asOf
 }
 
 func ifSet(value string) []string {
@@ -102,6 +111,7 @@ func (s *subject) listingValue(key policy.Key) []string {
 }
 
 func (s *subject) existingTags() []object.Pair {
+	s.volatile = true
 	if !s.existingKnown && s.bucket != nil && s.target.Key != "" {
 		var err error
 		s.existing, err = s.request.Objects.Stat(s.bucket, s.target)
@@ -150,7 +160,7 @@ func (s *subject) headerValue(name string) []string {
 		return []string{r.source.bucketName + "/" + r.source.target.Key}
 	case r.op.subresource == paramUploadID && (name == headerSSE || name == headerCustomerAlgorithm):
 		return s.uploadEncryption(name)
-	case r.has(name):
+	case r.has(name) && r.op.understands(name):
 		return []string{r.get(name)}
 	}
 	return nil
@@ -159,12 +169,11 @@ func (s *subject) headerValue(name string) []string {
 // uploadEncryption answers for a part or a completion, which do not repeat how their upload is encrypted.
 func (s *subject) uploadEncryption(header string) []string {
 	r := s.request
-	upload, _, err := r.Objects.ListParts(r.bucket, r.target.Key, r.uploadID(), object.PartsRequest{})
+	kind, err := r.Objects.UploadEncryption(r.bucket, r.target.Key, r.uploadID())
 	if s.noteLookup(err); err != nil {
 		return nil
 	}
-	if upload.Encryption == object.SSE && header == headerSSE ||
-		upload.Encryption == object.SSEC && header == headerCustomerAlgorithm {
+	if kind == object.SSE && header == headerSSE || kind == object.SSEC && header == headerCustomerAlgorithm {
 		return []string{aes256}
 	}
 	return nil

@@ -3,6 +3,7 @@
 //
 // Invariants:
 //   - A handler is reached only through the table in operations.go, and only after the table's action is allowed.
+//   - What was allowed is confirmed after any wait for the client: see confirm.go.
 //   - What is not understood is refused. It never selects another operation, and a write never ignores it.
 //   - Requests are routed by signature.Target and read through the verified headers. Paths are never cleaned.
 //   - A response that cannot be completed ends in an error document or in a broken connection.
@@ -39,8 +40,10 @@ type handler struct {
 	verifier *signature.Verifier
 	policies *policy.Cache
 
-	lastID  atomic.Uint64
-	running atomic.Int64
+	lastID atomic.Uint64
+	// unproven holds the requests whose body is being read before anyone is known to have a right to send it, so
+	// that strangers cannot use up serving.
+	serving, unproven slots
 
 	requestMemory, responseMemory, anonymousMemory *semaphore.Weighted
 	parsers, listers                               *semaphore.Weighted
@@ -52,6 +55,8 @@ func NewHandler(cfg Config) http.Handler {
 	cfg.MaxRequests = cmp.Or(cfg.MaxRequests, DefaultMaxRequests)
 	cfg.ProgressTimeout = cmp.Or(cfg.ProgressTimeout, DefaultProgressTimeout)
 	cfg.KeepAliveInterval = cmp.Or(cfg.KeepAliveInterval, DefaultKeepAliveInterval)
+	cfg.DocumentTimeout = cmp.Or(cfg.DocumentTimeout, DefaultDocumentTimeout)
+	cfg.LargePutBytes = cmp.Or(cfg.LargePutBytes, DefaultLargePutBytes)
 	h := &handler{
 		Config:          cfg,
 		router:          newRouter(operations()),
@@ -64,6 +69,7 @@ func NewHandler(cfg Config) http.Handler {
 		listers:         semaphore.NewWeighted(maxListers),
 		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
 	}
+	h.serving.limit, h.unproven.limit = int64(cfg.MaxRequests), int64(max(cfg.MaxRequests/UnprovenShare, 1))
 	h.lastID.Store(cfg.firstRequestID())
 	return h
 }
@@ -105,9 +111,9 @@ func (r *request) run() (err error) {
 		return r.answerOptions()
 	}
 	r.allowOrigin()
-	defer r.running.Add(-1)
-	if r.running.Add(1) > int64(r.MaxRequests) {
-		return slowDown.errorf("The node is serving as many requests as it can. Try again.")
+	defer r.leave()
+	if err := r.enter(&r.serving); err != nil {
+		return err
 	}
 	if err := r.authenticate(); err != nil {
 		return err
@@ -119,6 +125,31 @@ func (r *request) run() (err error) {
 		return r.hideAbsence(err)
 	}
 	return nil
+}
+
+// slots bounds a number of requests.
+type slots struct {
+	taken atomic.Int64
+	limit int64
+}
+
+// enter moves the request into a pool.
+func (r *request) enter(pool *slots) error {
+	if r.slot == pool {
+		return nil
+	}
+	r.leave()
+	if r.slot = pool; pool.taken.Add(1) > pool.limit {
+		return slowDown.errorf("The node is serving as many requests as it can. Try again.")
+	}
+	return nil
+}
+
+func (r *request) leave() {
+	if r.slot != nil {
+		r.slot.taken.Add(-1)
+		r.slot = nil
+	}
 }
 
 // finish completes the response and reports the request.

@@ -2,7 +2,6 @@ package s3
 
 import (
 	"net/http"
-	"strings"
 	"time"
 
 	"sgd/internal/checksum"
@@ -33,55 +32,6 @@ const (
 
 // headerVersionID is a response header. Those are spelled as AWS sends them.
 const headerVersionID = "x-amz-version-id"
-
-// checkHeaders refuses headers that ask for something which would not happen.
-func (r *request) checkHeaders() error {
-	for name := range r.header {
-		suffix, isAmz := strings.CutPrefix(name, amzPrefix)
-		switch {
-		case !isAmz && (r.reads() || !isUnsupportedOnWrites(name)):
-		case isAmz && strings.Contains(suffix, "Server-Side-Encryption-Customer-") && !r.secure():
-			return invalidRequest.errorf("A customer's encryption key may be sent only over HTTPS.")
-		case isAmz && (isUnderstood(suffix) || r.reads() && suffix != "Website-Redirect-Location" && suffix != "Mfa"):
-		default:
-			return notImplemented.errorf("The header %.64s is not implemented.", strings.ToLower(name))
-		}
-	}
-	if r.has(headerConsistency) && !object.Consistency(r.get(headerConsistency)).Valid() {
-		return invalidArgument.errorf(
-			"Consistency-Control is all, strong-global, strong-site, read-after-new-write or available.")
-	}
-	return nil
-}
-
-func isUnsupportedOnWrites(name string) bool {
-	return name == "Content-Range" || name == "If-Modified-Since" || name == "If-Unmodified-Since"
-}
-
-// isUnderstood knows the x-amz-* headers that are acted on, or that are right to ignore.
-func isUnderstood(suffix string) bool {
-	switch suffix {
-	case "Date", "Content-Sha256", "Decoded-Content-Length", "Trailer", "Sdk-Checksum-Algorithm",
-		"Algorithm", "Credential", "Signature", // in a form
-		"Acl", "Storage-Class", "Tagging", "Tagging-Directive", "Metadata-Directive", "Mp-Object-Size",
-		"Expected-Bucket-Owner", "Source-Expected-Bucket-Owner", "Object-Ownership",
-		"Copy-Source", "Copy-Source-Range", "Copy-Source-If-Match", "Copy-Source-If-None-Match",
-		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since",
-		"If-Match-Size", "If-Match-Last-Modified-Time", "Transition-Default-Minimum-Object-Size",
-		"Bucket-Object-Lock-Enabled", "Bypass-Governance-Retention",
-		"Object-Lock-Mode", "Object-Lock-Retain-Until-Date", "Object-Lock-Legal-Hold",
-		"Server-Side-Encryption", "Server-Side-Encryption-Aws-Kms-Key-Id":
-		return true
-	case "User-Agent", "Te", "Api-Version", "Cf-Id", "Request-Payer", "Bucket-Object-Lock-Token",
-		"Confirm-Remove-Self-Bucket-Access", "Skip-Destination-Validation", "Server-Side-Encryption-Bucket-Key-Enabled":
-		return true // these change nothing that is stored
-	}
-	switch strings.TrimPrefix(suffix, "Copy-Source-") {
-	case customerAlgorithm, customerKey, customerKeyMD5:
-		return true
-	}
-	return strings.HasPrefix(suffix, "Meta-") || strings.HasPrefix(suffix, "Checksum-")
-}
 
 func httpTime(t time.Time) string { return t.UTC().Format(http.TimeFormat) }
 

@@ -24,7 +24,7 @@ func (r *request) open(open opener, req *object.GetRequest) (o *object.Object, e
 	if o, err = open(r.ctx, r.bucket, req); err != nil {
 		return nil, err
 	}
-	if err := r.confirm(&o.Info); err != nil {
+	if err := r.authorizeShown(&o.Info); err != nil {
 		o.Close()
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func (r *request) open(open opener, req *object.GetRequest) (o *object.Object, e
 func (r *request) stat() (*object.Info, error) {
 	info, err := r.Objects.Stat(r.bucket, r.target)
 	if err == nil {
-		err = r.confirm(info)
+		err = r.authorizeShown(info)
 	}
 	if err != nil {
 		return nil, err

@@ -12,8 +12,12 @@ const (
 	IdleTimeout = 10 * time.Minute
 	// DefaultProgressTimeout is how long a client may take to send or to accept the next piece of a body.
 	DefaultProgressTimeout = time.Minute
+	// DefaultDocumentTimeout is how long a whole document, or a form up to its file, may take to arrive.
+	DefaultDocumentTimeout = time.Minute
 	// DefaultMaxRequests is how many requests are served at once.
 	DefaultMaxRequests = 2048
+	// UnprovenShare divides that number for the separate pool of requests that send a body before they are known.
+	UnprovenShare = 16
 	// DefaultKeepAliveInterval is how long a copy may run before its client is sent white space.
 	DefaultKeepAliveInterval = 10 * time.Second
 
@@ -34,6 +38,12 @@ const (
 	MaxCORSRequestHeaders = 100
 	// MaxBucketsPage is the most buckets that a paged ListBuckets returns.
 	MaxBucketsPage = 10_000
-	// LargePutBytes is the size above which one PUT is logged as a warning.
-	LargePutBytes = 5 << 30
+	// DefaultLargePutBytes is the size above which one PUT is logged as a warning.
+	DefaultLargePutBytes = 5 << 30
+	// MaxHostBytes bounds the Host header, which some responses repeat: a domain name and a port.
+	MaxHostBytes = 255 + len(":65535")
+	// MaxVersionIDBytes bounds a version ID in DeleteObjects, whose result repeats it.
+	MaxVersionIDBytes = 1024
+	// MaxMessageBytes is where the message of an error is cut.
+	MaxMessageBytes = 512
 )

@@ -32,9 +32,6 @@ func (r *request) readLockHeaders() (err error) {
 	if !r.has(headerLockMode) && !r.has(headerRetainUntil) && !r.has(headerLegalHold) {
 		return nil
 	}
-	if err := r.bucket.RequireObjectLock(); err != nil {
-		return err
-	}
 	for _, name := range [...]string{headerLockMode, headerRetainUntil, headerLegalHold} {
 		if r.has(name) && r.get(name) == "" {
 			return invalidArgument.errorf("%s cannot be empty.", strings.ToLower(name))
@@ -66,7 +63,7 @@ func (r *request) putRetention() error {
 	if err != nil {
 		return err
 	}
-	info, err := r.Objects.SetRetention(r.ctx, r.bucket, r.target, r.attributes.Retention, bypass)
+	info, err := r.Objects.SetRetention(r.ctx, r.bucket, r.target, r.attributes.Retention, bypass, &r.subject)
 	if err == nil {
 		r.setVersionID(info.VersionID)
 	}
@@ -96,12 +93,12 @@ func (r *request) getRetention() error {
 
 func (r *request) readLegalHold() error {
 	return r.readXML(document{root: "LegalHold", alias: "ObjectLockLegalHold"}, func(root *xmldoc.Element) {
-		r.attributes.LegalHold = object.LegalHold(root.Need("Status").OneOf(string(object.HoldOn), string(object.HoldOff)))
+		r.attributes.LegalHold = object.LegalHold(root.Need("Status").Word())
 	})
 }
 
 func (r *request) putLegalHold() error {
-	info, err := r.Objects.SetLegalHold(r.ctx, r.bucket, r.target, r.attributes.LegalHold)
+	info, err := r.Objects.SetLegalHold(r.ctx, r.bucket, r.target, r.attributes.LegalHold, &r.subject)
 	if err == nil {
 		r.setVersionID(info.VersionID)
 	}

@@ -62,13 +62,25 @@ func (r *request) beginUploadResult(root string, upload *object.Upload) *xmldoc.
 func (r *request) uploadID() string { return r.uri.Query.Get(paramUploadID) }
 
 func (r *request) partTarget() (target object.PartTarget, err error) {
-	target = object.PartTarget{Key: r.target.Key, UploadID: r.uploadID()}
+	target = object.PartTarget{Key: r.target.Key, UploadID: r.uploadID(), Guard: &r.subject}
 	if target.Number, err = r.partNumber(); err != nil {
 		return target, err
 	}
-	encryption, err := r.encryption()
-	target.CustomerKey = encryption.CustomerKey
+	target.CustomerKey, err = r.uploadKey()
 	return target, err
+}
+
+// uploadKey reads the encryption headers of a part or a completion, which can only repeat what the upload began with.
+func (r *request) uploadKey() (*object.CustomerKey, error) {
+	encryption, err := r.encryption()
+	if err != nil || !encryption.SSE {
+		return encryption.CustomerKey, err
+	}
+	kind, err := r.Objects.UploadEncryption(r.bucket, r.target.Key, r.uploadID())
+	if err == nil && kind != object.SSE {
+		err = invalidRequest.errorf("The upload was not begun with x-amz-server-side-encryption.")
+	}
+	return nil, err
 }
 
 func (r *request) uploadPart() error {
@@ -91,8 +103,8 @@ func (r *request) uploadPart() error {
 }
 
 func (r *request) completeUpload() (err error) {
-	req := &object.CompleteRequest{Key: r.target.Key, UploadID: r.uploadID(), Conditions: r.writeConditions()}
-	if req.CustomerKey, err = r.customerKey(amzPrefix); err != nil {
+	req := &object.CompleteRequest{Key: r.target.Key, UploadID: r.uploadID()}
+	if req.CustomerKey, err = r.uploadKey(); err != nil {
 		return err
 	}
 	if req.ChecksumType, err = r.checksumType(); err != nil {
@@ -115,6 +127,9 @@ func (r *request) completeUpload() (err error) {
 	}
 	if partErr != nil {
 		return partErr
+	}
+	if req.Conditions, err = r.writeConditions(); err != nil {
+		return err
 	}
 	info, err := r.Objects.CompleteUpload(r.ctx, r.bucket, req)
 	if err != nil {
@@ -159,6 +174,9 @@ func (r *request) abortUpload() error {
 func (r *request) listParts() error {
 	req, err := parsePartsRequest(r.uri.Query.Get("part-number-marker"), r.uri.Query.Get("max-parts"))
 	if err != nil {
+		return err
+	}
+	if req.CustomerKey, err = r.customerKey(amzPrefix); err != nil {
 		return err
 	}
 	upload, page, err := r.Objects.ListParts(r.bucket, r.target.Key, r.uploadID(), req)

@@ -42,6 +42,11 @@ func (op operation) after(prepare func(*request) error) operation {
 	return op
 }
 
+func (op operation) readingFirst() operation {
+	op.readsFirst = true
+	return op
+}
+
 func (op operation) copying() operation {
 	op.copies = true
 	return op
@@ -58,8 +63,9 @@ func bucketOperations() []operation {
 		op("ListObjects", get, "", policy.ListBucket, (*request).listObjects),
 		op("ListObjectVersions", get, "versions", policy.ListBucketVersions, (*request).listVersions),
 		op("ListMultipartUploads", get, "uploads", policy.ListBucketMultipartUploads, (*request).listUploads),
-		op("DeleteObjects", post, "delete", policy.DeleteObject, (*request).deleteObjects).about(ofEachKey),
-		op("PostObject", post, "", policy.PutObject, (*request).postObject).about(ofForm).after((*request).readForm),
+		op("DeleteObjects", post, "delete", policy.DeleteObject, (*request).deleteObjects).about(ofEachKey).readingFirst(),
+		op("PostObject", post, "", policy.PutObject, (*request).postObject).about(ofForm).
+			after((*request).readForm).readingFirst(),
 	}
 }
 
@@ -138,17 +144,17 @@ func objectOperations() []operation {
 		op("GetObjectTagging", get, "tagging", policy.GetObjectTagging, (*request).getObjectTags).
 			versioned(policy.GetObjectVersionTagging),
 		op("PutObjectTagging", put, "tagging", policy.PutObjectTagging, (*request).setObjectTags).
-			versioned(policy.PutObjectVersionTagging).after((*request).readTagging),
+			versioned(policy.PutObjectVersionTagging).after((*request).readTagging).readingFirst(),
 		op("DeleteObjectTagging", del, "tagging", policy.DeleteObjectTagging, (*request).deleteObjectTags).
 			versioned(policy.DeleteObjectVersionTagging),
 		op("GetObjectRetention", get, "retention", policy.GetObjectRetention, (*request).getRetention).
 			versioned(policy.GetObjectRetention),
 		op("PutObjectRetention", put, "retention", policy.PutObjectRetention, (*request).putRetention).
-			versioned(policy.PutObjectRetention).after((*request).readRetention),
+			versioned(policy.PutObjectRetention).after((*request).readRetention).readingFirst(),
 		op("GetObjectLegalHold", get, "legal-hold", policy.GetObjectLegalHold, (*request).getLegalHold).
 			versioned(policy.GetObjectLegalHold),
 		op("PutObjectLegalHold", put, "legal-hold", policy.PutObjectLegalHold, (*request).putLegalHold).
-			versioned(policy.PutObjectLegalHold).after((*request).readLegalHold),
+			versioned(policy.PutObjectLegalHold).after((*request).readLegalHold).readingFirst(),
 
 		op("CreateMultipartUpload", post, "uploads", policy.PutObject, (*request).createUpload).
 			after((*request).readAttributes),

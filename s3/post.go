@@ -24,13 +24,13 @@ func (r *request) readForm() (err error) {
 	if acl, found := r.header["Acl"]; found {
 		r.header[headerACL] = acl
 	}
-	if err := r.checkHeaders(); err != nil {
+	if err := r.checkHeaders(r.op.headers); err != nil {
 		return err
 	}
 	if r.bucket, err = r.ownedBucket(r.bucketName, headerExpectedOwner); err != nil {
 		return err
 	}
-	if err := r.loadPolicies(); err != nil {
+	if err := r.loadPolicies(r.identity); err != nil {
 		return err
 	}
 	if err := r.readAttributes(); err != nil || r.get("Tagging") == "" {
@@ -40,6 +40,7 @@ func (r *request) readForm() (err error) {
 }
 
 func (r *request) postObject() error {
+	r.body.stream()
 	body, err := r.form.Body()
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"sgd/internal/object"
+	"sgd/s3/policy"
 	"sgd/s3/signature"
 )
 
@@ -42,6 +43,11 @@ func (r *request) admitWrite() (options writeOptions, err error) {
 	if err := r.authorizeAttributes(); err != nil {
 		return options, err
 	}
+	if r.locks() {
+		if err := r.bucket.RequireObjectLock(); err != nil {
+			return options, err
+		}
+	}
 	if err := r.checkCannedACL(); err != nil {
 		return options, err
 	}
@@ -56,10 +62,15 @@ func (r *request) admitWrite() (options writeOptions, err error) {
 	return options, err
 }
 
-func (r *request) writeConditions() object.WriteConditions {
-	return object.WriteConditions{
-		IfMatch: r.get("If-Match"), IfNoneMatch: r.get("If-None-Match"), NoOverwrite: r.noOverwrite(),
+func (r *request) locks() bool {
+	return !r.attributes.Retention.IsZero() || r.attributes.LegalHold != ""
+}
+
+func (r *request) writeConditions() (object.WriteConditions, error) {
+	c := object.WriteConditions{
+		IfMatch: r.get("If-Match"), IfNoneMatch: r.get("If-None-Match"), NoOverwrite: r.noOverwrite(), Guard: &r.subject,
 	}
+	return c, r.authorizeEach(need{namesETag(c.IfMatch) || namesETag(c.IfNoneMatch), policy.GetObject})
 }
 
 // dataBody is the body of PutObject or UploadPart, which must say how it ends.
@@ -67,6 +78,7 @@ func (r *request) dataBody() (*signature.Body, error) {
 	if r.http.ContentLength == 0 && r.http.Header["Content-Length"] == nil {
 		return nil, missingContentLength.errorf("The request needs Content-Length, or a chunked body.")
 	}
+	r.body.stream()
 	return r.signed.Body()
 }
 
@@ -92,19 +104,23 @@ func (r *request) store(body *signature.Body) (*object.Info, error) {
 	if err != nil {
 		return nil, err
 	}
-	if locks := !r.attributes.Retention.IsZero() || r.attributes.LegalHold != ""; locks {
+	if r.locks() {
 		if err := requireDigest(body); err != nil {
 			return nil, err
 		}
 	}
+	conditions, err := r.writeConditions()
+	if err != nil {
+		return nil, err
+	}
 	info, err := r.Objects.Put(r.ctx, r.bucket, &object.PutRequest{
 		Key: r.target.Key, Body: objectBody(body), Attributes: r.attributes,
-		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy, Conditions: r.writeConditions(),
+		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy, Conditions: conditions,
 	})
 	if err != nil {
 		return nil, err
 	}
-	if info.Size > LargePutBytes {
+	if info.Size > r.LargePutBytes {
 		r.Logger.Warn("an object above 5 GiB was stored with one request; multipart uploads suit it better",
 			"request", r.id, "bucket", r.bucketName, "key", r.target.Key, "size", info.Size)
 	}

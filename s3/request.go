@@ -21,12 +21,14 @@ type request struct {
 	response
 	subject // the bucket and the version that the request names
 
-	ctx     context.Context
-	http    http.Request // a copy whose Body is body: the server must keep seeing its own
-	body    wireBody
-	id      string
-	started time.Time
-	options grid.Options
+	ctx      context.Context
+	http     http.Request // a copy whose Body is body: the server must keep seeing its own
+	body     wireBody
+	id       string
+	started  time.Time
+	slot     *slots // where the request is counted
+	revision uint64 // of the grid, before the options, the caller and the buckets were read
+	options  grid.Options
 
 	uri        signature.Target
 	level      level
@@ -47,7 +49,7 @@ type request struct {
 func (h *handler) newRequest(w http.ResponseWriter, hr *http.Request) *request {
 	r := &request{
 		handler: h, ctx: hr.Context(), http: *hr, header: hr.Header,
-		id: h.nextRequestID(), started: h.Now(), options: h.Options(),
+		id: h.nextRequestID(), started: h.Now(), revision: h.Objects.Revision(), options: h.Options(),
 	}
 	r.request = r
 	r.connect(w, hr)
@@ -59,6 +61,9 @@ func (h *handler) newRequest(w http.ResponseWriter, hr *http.Request) *request {
 func (r *request) locate() (err error) {
 	if r.uri, err = signature.ParseTarget(&r.http); err != nil {
 		return err
+	}
+	if len(r.http.Host) > MaxHostBytes {
+		return invalidURI.errorf("The host may have at most %d bytes.", MaxHostBytes)
 	}
 	path := r.uri.Path[1:]
 	if r.hostBucket = bucketOfHost(r.http.Host, r.options.Domains); r.hostBucket != "" {

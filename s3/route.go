@@ -55,6 +55,9 @@ type operation struct {
 	// versionAction takes action's place when a version is named. Without it, the operation takes no version.
 	versionAction policy.Action
 	scope         scope
+	headers       headerSet
+	// readsFirst says that some of the body is read before authorization.
+	readsFirst bool
 	// prepare reads what policies may ask about. It runs before authorization, and must change nothing.
 	prepare func(*request) error
 	handle  func(*request) error
@@ -76,6 +79,7 @@ func newRouter(table []operation) router {
 	rt := router{operations: map[route]*operation{}, subresources: map[string]bool{}}
 	for i := range table {
 		op := &table[i]
+		op.headers = headersOf(op)
 		if rt.operations[op.route] = op; op.subresource != "" {
 			rt.subresources[op.subresource] = true
 		}

@@ -61,7 +61,8 @@ func (r *request) getObjectTags() error {
 }
 
 func (r *request) setObjectTags() error {
-	info, err := r.Objects.SetTags(r.ctx, r.bucket, r.target, r.attributes.Tags, r.noOverwrite())
+	r.overwriteDenied = r.forbidsOverwrite(&r.options)
+	info, err := r.Objects.SetTags(r.ctx, r.bucket, r.target, r.attributes.Tags, &r.subject)
 	if err == nil {
 		r.setVersionID(info.VersionID)
 	}

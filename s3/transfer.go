@@ -22,8 +22,12 @@ const (
 // Deadlines follow the real clock, as sockets do. Setting one fails only on a closed connection, which the next
 // read or write reports, or on a ResponseWriter that has no connection.
 
-// wireBody is a request's body as it travels, with a deadline on progress.
+// wireBody is a request's body as it travels, with a deadline on progress. Unless it is an object's data from a caller
+// who may write it, it has one on the whole too.
 type wireBody struct {
+	allowance time.Duration // for the whole, from the first read; 0 for no limit
+	until     time.Time
+
 	source  io.Reader
 	control *http.ResponseController
 	timeout time.Duration
@@ -41,7 +45,7 @@ func (b *wireBody) Read(p []byte) (n int, err error) {
 		p = p[:min(len(p), chunkedReadPiece)]
 	}
 	// At the body's end net/http clears the deadline, and none may be set after that: it would cancel the request.
-	deadline := time.Now().Add(b.timeout)
+	deadline := b.nextDeadline()
 	_ = b.control.SetReadDeadline(deadline)
 	if b.unasked {
 		b.unasked = false
@@ -51,6 +55,20 @@ func (b *wireBody) Read(p []byte) (n int, err error) {
 	b.count += int64(n)
 	return n, b.err
 }
+
+func (b *wireBody) nextDeadline() time.Time {
+	now := time.Now()
+	if b.allowance == 0 {
+		return now.Add(b.timeout)
+	}
+	if b.until.IsZero() {
+		b.until = now.Add(b.allowance)
+	}
+	return now.Add(min(b.timeout, b.until.Sub(now)))
+}
+
+// stream lets the rest of the body take as long as it makes progress.
+func (b *wireBody) stream() { b.allowance = 0 }
 
 // Close leaves the body to the server.
 func (b *wireBody) Close() error { return nil }
@@ -85,6 +103,7 @@ func (r *request) connect(w http.ResponseWriter, hr *http.Request) {
 	expects := httpguts.HeaderValuesContainsToken(hr.Header["Expect"], "100-continue") && hr.ProtoAtLeast(1, 1)
 	r.body = wireBody{
 		source: hr.Body, control: &r.control, timeout: r.ProgressTimeout, length: hr.ContentLength, unasked: expects,
+		allowance: r.DocumentTimeout,
 	}
 	r.http.Body = &r.body
 	if hr.ContentLength == 0 {

@@ -107,8 +107,10 @@ func TestOverloadIsRefused(t *testing.T) {
 	r.owner.doDigested("POST /bucket?delete", deletion(keys...)).fails(503, "SlowDown")
 	r.owner.doDigested("POST /bucket?delete", deletion("key")).ok()
 	r.handler.requestMemory.Release(MaxDocumentMemory)
+	r.handler.responseMemory.Release(MaxDocumentMemory)
 	r.recordOf(r.owner.doDigested("POST /bucket?delete", deletion(keys...)).ok())
 	require.True(t, r.handler.requestMemory.TryAcquire(MaxDocumentMemory), "memory was not given back")
+	require.True(t, r.handler.responseMemory.TryAcquire(MaxDocumentMemory), "memory was not given back")
 	require.True(t, r.handler.listers.TryAcquire(maxListers), "a refused listing kept its turn")
 
 	w := r.owner.connect().begin("GET /bucket", -1, "Padding: "+strings.Repeat("x", MaxHeaderBytes+8<<10))

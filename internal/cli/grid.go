@@ -53,11 +53,11 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 		{&update.CompressObjects, "compress", "compress new objects"},
 		{&update.EncryptObjects, "encrypt", "encrypt new objects"},
 		{&update.PreventClientModification, "prevent-client-modification",
-			"stop S3 clients from overwriting or deleting what is stored"},
+			"stop S3 clients from deleting buckets, and from changing objects unless versioning is enabled"},
 		{&update.AllowObjectLock, "allow-object-lock", "allow Object Lock buckets (cannot be turned off again)"},
 		{&update.AllowLegacyCompliance, "allow-legacy-compliance", "allow new legacy compliant buckets"},
 		{&update.AllowUnsignedHeaders, "allow-unsigned-headers",
-			"accept Signature V4 requests that leave host or x-amz-* headers unsigned"},
+			"accept requests that leave host or x-amz-* (V4) or a write's newer subresource (V2) unsigned"},
 	} {
 		names = append(names, option.name)
 		flags.BoolFunc(option.name, option.usage, func(text string) error {

@@ -41,13 +41,15 @@ type Options struct {
 	// CompressObjects and EncryptObjects apply to objects stored from then on.
 	CompressObjects bool `json:"compressObjects"`
 	EncryptObjects  bool `json:"encryptObjects"`
-	// PreventClientModification stops S3 clients from changing or deleting what is stored.
+	// PreventClientModification stops S3 clients from deleting buckets, and from changing an object's data, metadata
+	// or tags unless its bucket has versioning enabled. Objects can still be deleted.
 	PreventClientModification bool `json:"preventClientModification"`
 	// AllowObjectLock lets tenants create Object Lock buckets. Once on, it stays on.
 	AllowObjectLock bool `json:"allowObjectLock"`
 	// AllowLegacyCompliance lets tenants create the deprecated compliant buckets.
 	AllowLegacyCompliance bool `json:"allowLegacyCompliance"`
-	// AllowUnsignedHeaders accepts Signature V4 headers that leave host or x-amz-* unsigned.
+	// AllowUnsignedHeaders accepts Signature V4 headers that leave host or x-amz-* unsigned, and V2 headers
+	// that leave a write's newer subresource unsigned.
 	AllowUnsignedHeaders bool `json:"allowUnsignedHeaders"`
 	// BucketsPerTenant is how many buckets one tenant may own.
 	BucketsPerTenant int `json:"bucketsPerTenant"`

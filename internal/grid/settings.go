@@ -72,7 +72,7 @@ func (s *Settings) Update(ctx context.Context, change func(*Options) error) erro
 			return err
 		}
 		txn.Put([]byte(optionsKey), record)
-		// One bounded record, and lifting PreventClientModification may be the only way to make room.
+		// One bounded record, and a full node must still let its administrator restrict clients.
 		txn.AllowWhenFull()
 		return nil
 	})

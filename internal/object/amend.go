@@ -10,15 +10,15 @@ import (
 // accessResolution keeps a hot object from costing a flush for every read.
 const accessResolution = time.Second
 
-// SetTags replaces a version's tags; nil deletes them. noOverwrite refuses that for any version that exists.
-func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pair, noOverwrite bool) (*Info, error) {
+// SetTags replaces a version's tags; nil deletes them. To the guard, that is an overwrite.
+func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pair, guard Guard) (*Info, error) {
 	tags, err := validTags(tags, MaxObjectTags)
 	if err != nil {
 		return nil, err
 	}
 	info, err := s.amend(ctx, b, target, func(v *version) error {
-		if noOverwrite {
-			return overwriteDenied()
+		if err := confirm(guard, true); err != nil {
+			return err
 		}
 		v.Tags, v.LastAccess = tags, s.now()
 		return nil

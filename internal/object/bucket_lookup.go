@@ -77,8 +77,8 @@ func (s *Store) Bucket(name string) (*Bucket, error) {
 	return fresh.bucket, nil
 }
 
-// refresh returns the latest state of a bucket, and never another bucket that has taken its name.
-func (s *Store) refresh(b *Bucket) (*Bucket, error) {
+// Refresh returns the latest state of a bucket, and never another bucket that has taken its name.
+func (s *Store) Refresh(b *Bucket) (*Bucket, error) {
 	latest, err := s.Bucket(b.Name)
 	if err == nil && latest.ID != b.ID {
 		return nil, noSuchBucket()

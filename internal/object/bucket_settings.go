@@ -14,8 +14,9 @@ import (
 
 // Configure changes a bucket's settings atomically. change gets a private copy of the latest ones; the result is
 // validated (tags, CORS, lifecycle, retention, consistency) and so is the step to it (versioning, lock, compliance).
+// It returns when the changes to objects that were decided under the earlier settings have ended.
 func (s *Store) Configure(ctx context.Context, b *Bucket, change func(*Settings) error) error {
-	return s.cfg.Meta.Grid().Update(ctx, bucketKey(b.Name), func(txn *meta.Txn) error {
+	err := s.cfg.Meta.Grid().Update(ctx, bucketKey(b.Name), func(txn *meta.Txn) error {
 		latest, err := loadSameBucket(txn.View, b)
 		if err != nil {
 			return err
@@ -42,6 +43,10 @@ func (s *Store) Configure(ctx context.Context, b *Bucket, change func(*Settings)
 		txn.Put(bucketKey(b.Name), record)
 		return nil
 	})
+	if err == nil {
+		s.awaitChanges(b)
+	}
+	return err
 }
 
 // SetDefaultRetention is PutObjectLockConfiguration; nil removes the default.

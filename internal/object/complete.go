@@ -43,7 +43,11 @@ func (c *keyChange) complete(req *CompleteRequest) (*version, error) {
 	}
 	v := &version{upload: u.id, sealedKey: u.sealedKey}
 	v.Attributes, v.Encryption = u.attributes, u.Encryption
-	parts, unused, err := c.chooseParts(u.id, req.Parts)
+	key, err := c.store.openKeyIfGiven(c.name, u.Encryption, u.sealedKey, req.CustomerKey)
+	if err != nil {
+		return nil, err
+	}
+	parts, unused, err := c.chooseParts(u.id, key, req.Parts)
 	if err != nil {
 		return nil, err
 	}
@@ -53,12 +57,15 @@ func (c *keyChange) complete(req *CompleteRequest) (*version, error) {
 	if v.Checksum, v.ChecksumType, err = combineChecksums(u, req, parts); err != nil {
 		return nil, err
 	}
-	if err := c.verifyCompleted(v, req); err != nil {
+	if err := req.verify(v); err != nil {
 		return nil, err
 	}
+	sum := v.Checksum
+	v.Checksum = key.sealChecksum(sum, v.digest)
 	if err := c.write(v, req.Conditions); err != nil {
 		return nil, err
 	}
+	v.Checksum = sum
 	c.txn.Delete(c.name.uploadKey(tableUploads, u.id))
 	c.txn.Put(c.name.uploadKey(tableCompleted, u.id), encodeCompleted(v.id))
 	c.uploadBytes -= v.Size
@@ -71,13 +78,13 @@ func (c *keyChange) complete(req *CompleteRequest) (*version, error) {
 	return v, nil
 }
 
-// completeAgain answers a repeated request as the first was answered, and changes nothing.
-func (c *keyChange) completeAgain(req *CompleteRequest) (*version, error) {
-	upload, ok := parseIdent(req.UploadID)
+// completed returns the version that an upload became, or ErrNoSuchUpload.
+func (k keyView) completed(uploadID string) (*version, error) {
+	upload, ok := parseIdent(uploadID)
 	if !ok {
 		return nil, noSuchUpload()
 	}
-	record, found, err := c.view.Get(c.name.uploadKey(tableCompleted, upload))
+	record, found, err := k.view.Get(k.name.uploadKey(tableCompleted, upload))
 	if err != nil {
 		return nil, err
 	}
@@ -88,14 +95,27 @@ func (c *keyChange) completeAgain(req *CompleteRequest) (*version, error) {
 	if err != nil {
 		return nil, err
 	}
-	v, err := c.byIdent(id)
+	v, err := k.byIdent(id)
 	if err != nil {
 		return nil, err
 	}
 	if v == nil {
-		return nil, c.dangling("the version of a completed upload")
+		return nil, k.dangling("the version of a completed upload")
 	}
-	parts, _, err := c.chooseParts(upload, req.Parts)
+	return v, nil
+}
+
+// completeAgain answers a repeated request as the first was answered, and changes nothing.
+func (c *keyChange) completeAgain(req *CompleteRequest) (*version, error) {
+	v, err := c.completed(req.UploadID)
+	if err != nil {
+		return nil, err
+	}
+	key, err := c.store.openKeyIfGiven(c.name, v.Encryption, v.sealedKey, req.CustomerKey)
+	if err != nil {
+		return nil, err
+	}
+	parts, _, err := c.chooseParts(v.upload, key, req.Parts)
 	if err != nil && !errors.Is(err, ErrInvalidPart) {
 		return nil, err
 	}
@@ -106,17 +126,22 @@ func (c *keyChange) completeAgain(req *CompleteRequest) (*version, error) {
 	if !same {
 		return nil, noSuchUpload()
 	}
-	return v, c.verifyCompleted(v, req)
+	v.Checksum = key.openChecksum(v.Checksum, v.digest)
+	return v, req.verify(v)
 }
 
-// chooseParts matches a client's list against the uploaded parts.
-func (k keyView) chooseParts(upload ident, listed []CompletedPart) (chosen, unused []*part, err error) {
+// chooseParts matches a client's list against the uploaded parts, and opens their checksums. Older clients send
+// neither checksums nor, at this point, their key; all others must send it.
+func (k keyView) chooseParts(upload ident, key objectKey, listed []CompletedPart) (chosen, unused []*part, err error) {
 	for i := 1; i < len(listed); i++ {
 		if listed[i].Number <= listed[i-1].Number {
 			return nil, nil, refuse(ErrInvalidPartOrder, "The parts must be listed in ascending order of their numbers.")
 		}
 	}
+	summed := false
 	err = k.eachPart(upload, 1, func(p *part) bool {
+		summed = summed || !p.Checksum.IsZero()
+		p.Checksum = key.openChecksum(p.Checksum, p.digest)
 		if len(chosen) < len(listed) && listed[len(chosen)].matches(p) {
 			chosen = append(chosen, p)
 		} else {
@@ -124,6 +149,9 @@ func (k keyView) chooseParts(upload ident, listed []CompletedPart) (chosen, unus
 		}
 		return true
 	})
+	if err == nil && summed && key.withheld() {
+		return nil, nil, missingCustomerKey()
+	}
 	if err == nil && len(chosen) < len(listed) {
 		return nil, nil, refusef(ErrInvalidPart, "Part %d was not uploaded, or has another ETag or checksum.",
 			listed[len(chosen)].Number)
@@ -180,8 +208,8 @@ func combineChecksums(u *upload, req *CompleteRequest, parts []*part) (checksum.
 	return sum, kind, nil
 }
 
-// verifyCompleted compares an object with what the client says about it.
-func (c *keyChange) verifyCompleted(v *version, req *CompleteRequest) error {
+// verify compares an object with what the client says about it.
+func (req *CompleteRequest) verify(v *version) error {
 	switch sent := req.Checksum; {
 	case req.Size != nil && *req.Size != v.Size:
 		return refusef(ErrInvalidRequest, "The parts have %d bytes, not %d.", v.Size, *req.Size)
@@ -189,9 +217,6 @@ func (c *keyChange) verifyCompleted(v *version, req *CompleteRequest) error {
 		return refusef(ErrBadDigest, "The upload's checksum type is %s.", v.ChecksumType)
 	case !sent.IsZero() && (sent != v.Checksum || req.ChecksumParts != 0 && req.ChecksumParts != v.PartCount):
 		return refusef(ErrBadDigest, "The %s checksum does not match the parts.", sent.Algorithm())
-	case req.CustomerKey != nil:
-		_, err := c.store.openKey(c.name, v.Encryption, v.sealedKey, req.CustomerKey)
-		return err
 	}
 	return nil
 }

@@ -27,10 +27,33 @@ func (c ReadConditions) Check(e *Entry) error {
 	return nil
 }
 
+func confirm(guard Guard, overwrites bool) error {
+	if guard == nil {
+		return nil
+	}
+	return guard.Confirm(overwrites)
+}
+
+func (h keyHead) exists() bool { return h.current != nil && !h.current.DeleteMarker }
+
+// occupied reports whether a new version would hide or replace an object.
+func (h keyHead) occupied() bool { return h.exists() || h.replaced != nil && !h.replaced.DeleteMarker }
+
+// enforce is the check under the latch. The guard comes first, since the other answers tell about the object.
+func (c WriteConditions) enforce(head keyHead) error {
+	if err := confirm(c.Guard, head.occupied()); err != nil {
+		return err
+	}
+	return c.check(head)
+}
+
+func (c WriteConditions) refuseNothing() bool {
+	return c.IfMatch == "" && c.IfNoneMatch == "" && !c.NoOverwrite
+}
+
 func (c WriteConditions) check(head keyHead) error {
-	exists := head.current != nil && !head.current.DeleteMarker
-	switch {
-	case c.NoOverwrite && (exists || head.replaced != nil && !head.replaced.DeleteMarker):
+	switch exists := head.exists(); {
+	case c.NoOverwrite && head.occupied():
 		return overwriteDenied()
 	case c.IfMatch != "" && !exists:
 		return noSuchKey()

@@ -130,13 +130,14 @@ func (s *Store) copyInPlace(ctx context.Context, source *Object, req *CopyReques
 		if err != nil {
 			return err
 		}
-		if err := req.Conditions.check(head); err != nil {
+		if err := req.Conditions.enforce(head); err != nil {
 			return err
 		}
 		if err := c.replace(v, attributes); err != nil {
 			return err
 		}
 		info = v.describe(c.bucket)
+		info.Checksum = source.Checksum
 		// The plan is not needed, but ILM may refuse the new metadata.
 		_, err = s.cfg.Planner.Ingest(v.ilmObject(c.bucket), req.ReducedRedundancy)
 		return err

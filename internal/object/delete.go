@@ -17,6 +17,9 @@ func (s *Store) Delete(ctx context.Context, b *Bucket, req DeleteRequest) (Delet
 	}
 	var deleted Deleted
 	err = s.change(ctx, ref, func(c *keyChange) (err error) {
+		if err := confirm(req.Guard, false); err != nil {
+			return err
+		}
 		c.txn.AllowWhenFull()
 		if req.VersionID == "" {
 			deleted, err = c.deleteCurrent(&req)

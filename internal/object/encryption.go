@@ -1,9 +1,13 @@
 package object
 
 import (
+	"bytes"
+	"crypto/subtle"
+	"encoding/base64"
 	"errors"
 	"fmt"
 
+	"sgd/internal/checksum"
 	"sgd/internal/object/body"
 	"sgd/internal/secret"
 )
@@ -40,7 +44,7 @@ func (s *Store) openKey(n name, kind EncryptionKind, sealed []byte, customer *Cu
 	keyring := s.cfg.Keyring
 	switch {
 	case kind == SSEC && customer == nil:
-		return objectKey{}, refuse(ErrInvalidRequest, "The data is encrypted with a customer's key, which is missing.")
+		return objectKey{}, missingCustomerKey()
 	case kind != SSEC && customer != nil:
 		return objectKey{}, refuse(ErrInvalidRequest, "The data is not encrypted with a customer's key.")
 	case kind == Unencrypted:
@@ -71,4 +75,38 @@ func (k objectKey) etagOf(md5 digest) digest {
 		return md5
 	}
 	return digest(k.plain.Derive("etag", md5[:]))
+}
+
+// sealChecksum hides a checksum of encrypted data, which would let anyone confirm a guess. The pad depends on the
+// data's ETag, so that the parts of an upload, which share a key, do not share one.
+func (k objectKey) sealChecksum(sum checksum.Sum, etag digest) checksum.Sum {
+	if k.plain == nil || sum.IsZero() {
+		return sum
+	}
+	padded := sum.Digest()
+	subtle.XORBytes(padded, padded, k.plain.Derive("checksum "+sum.Algorithm().String(), bytes.Clone(etag[:])))
+	sealed, _ := checksum.Parse(sum.Algorithm(), base64.StdEncoding.EncodeToString(padded)) // the length is right
+	return sealed
+}
+
+// openChecksum undoes sealChecksum. It gives the zero Sum if the key was withheld.
+func (k objectKey) openChecksum(sealed checksum.Sum, etag digest) checksum.Sum {
+	if k.withheld() {
+		return checksum.Sum{}
+	}
+	return k.sealChecksum(sealed, etag)
+}
+
+// openKeyIfGiven is openKey for the requests that can do some of their work without a customer's key.
+func (s *Store) openKeyIfGiven(n name, kind EncryptionKind, sealed []byte, customer *CustomerKey) (objectKey, error) {
+	if kind == SSEC && customer == nil {
+		return objectKey{kind: SSEC}, nil
+	}
+	return s.openKey(n, kind, sealed, customer)
+}
+
+func (k objectKey) withheld() bool { return k.kind == SSEC && k.plain == nil }
+
+func missingCustomerKey() error {
+	return refuse(ErrInvalidRequest, "The data is encrypted with a customer's key, which is missing.")
 }

@@ -120,13 +120,14 @@ func (o *Object) load(req *GetRequest, authorize func(*Info) error) error {
 	if o.key, err = o.store.openKey(o.keyView.name, v.Encryption, v.sealedKey, req.CustomerKey); err != nil {
 		return err
 	}
+	o.Checksum = o.key.openChecksum(v.Checksum, v.digest)
 	switch {
 	case req.Range != nil:
 		o.span, o.spanErr = req.Range.within(v.Size)
 	case req.PartNumber != 0:
 		o.span, o.spanErr = o.partSpan(req.PartNumber)
 	default:
-		o.span = Span{Length: v.Size, Checksum: v.Checksum}
+		o.span = Span{Length: v.Size, Checksum: o.Checksum}
 		if v.ChecksumType == checksum.Composite {
 			o.span.ChecksumParts = v.PartCount
 		}
@@ -156,7 +157,7 @@ func invalidRange() error { return refuse(ErrInvalidRange, "The range is not wit
 func (o *Object) partSpan(ordinal int) (Span, error) {
 	v := o.version
 	if !v.multipart() && ordinal == 1 {
-		return Span{Length: v.Size, Partial: v.Size > 0, Checksum: v.Checksum}, nil
+		return Span{Length: v.Size, Partial: v.Size > 0, Checksum: o.Checksum}, nil
 	}
 	for place := range v.parts.all() {
 		if place.ordinal == ordinal {
@@ -172,6 +173,7 @@ func (o *Object) completedPart(place placedPart) (Part, error) {
 	if err != nil {
 		return Part{}, err
 	}
+	p.Checksum = o.key.openChecksum(p.Checksum, p.digest)
 	if p.Number = place.ordinal; o.version.Checksum.IsZero() {
 		p.Checksum = checksum.Sum{}
 	}

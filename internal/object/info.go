@@ -85,6 +85,7 @@ type Entry struct {
 	ETag         string    // without quotes
 	PartCount    int       // 0 unless made by a multipart upload
 	// Checksum is zero if there is none. A composite one is shown as Checksum.WithParts(PartCount).
+	// That of an encrypted object is sealed, and tells only its algorithm, except from a write, Get and Head.
 	Checksum     checksum.Sum
 	ChecksumType checksum.Type
 }

@@ -2,6 +2,7 @@ package object
 
 import (
 	"context"
+	"sync"
 
 	"sgd/internal/meta"
 )
@@ -20,10 +21,13 @@ type keyChange struct {
 
 // change runs decide under the key's latch and commits what it did, with the counters and their guards.
 func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) error) error {
+	underWay := s.changesUnderWay(ref.bucket)
+	underWay.RLock()
+	defer underWay.RUnlock()
 	c := &keyChange{store: s}
 	err := ref.group.Update(ctx, ref.name, func(txn *meta.Txn) error {
 		var err error
-		if ref.bucket, err = s.refresh(ref.bucket); err != nil {
+		if ref.bucket, err = s.Refresh(ref.bucket); err != nil {
 			return err
 		}
 		*c = keyChange{keyView: keyView{keyRef: ref, view: txn.View}, store: s, txn: txn}
@@ -37,6 +41,16 @@ func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) 
 		s.wakeSweeper()
 	}
 	return err
+}
+
+// changesUnderWay is held shared by each change of the bucket, from before it reads the settings until it is visible.
+func (s *Store) changesUnderWay(b *Bucket) *sync.RWMutex { return &s.underWay[b.ID[0]] }
+
+// awaitChanges returns once every change that could have read the bucket's earlier settings has ended.
+func (s *Store) awaitChanges(b *Bucket) {
+	underWay := s.changesUnderWay(b)
+	underWay.Lock()
+	defer underWay.Unlock()
 }
 
 func (c *keyChange) count() error {
@@ -102,7 +116,7 @@ func (c *keyChange) write(v *version, conditions WriteConditions) error {
 	if err != nil {
 		return err
 	}
-	if err := conditions.check(head); err != nil {
+	if err := conditions.enforce(head); err != nil {
 		return err
 	}
 	return c.install(head, v)

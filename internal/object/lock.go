@@ -71,7 +71,7 @@ func (b *Bucket) RequireObjectLock() error {
 // SetRetention changes a version's retention; the zero Retention removes it. While a retention runs, anyone may
 // extend it, and any other change needs GOVERNANCE mode and bypassGovernance.
 func (s *Store) SetRetention(
-	ctx context.Context, b *Bucket, target Target, r Retention, bypassGovernance bool,
+	ctx context.Context, b *Bucket, target Target, r Retention, bypassGovernance bool, guard Guard,
 ) (*Info, error) {
 	if err := b.RequireObjectLock(); err != nil {
 		return nil, err
@@ -81,6 +81,9 @@ func (s *Store) SetRetention(
 		return nil, err
 	}
 	return s.amend(ctx, b, target, func(v *version) error {
+		if err := confirm(guard, false); err != nil {
+			return err
+		}
 		if extends := r.Mode == v.Retention.Mode && !r.Until.Before(v.Retention.Until); !extends {
 			if err := s.mayLift(v.Retention, bypassGovernance); err != nil {
 				return err
@@ -92,7 +95,7 @@ func (s *Store) SetRetention(
 }
 
 // SetLegalHold turns a version's hold on or off.
-func (s *Store) SetLegalHold(ctx context.Context, b *Bucket, target Target, hold LegalHold) (*Info, error) {
+func (s *Store) SetLegalHold(ctx context.Context, b *Bucket, target Target, hold LegalHold, guard Guard) (*Info, error) {
 	if err := b.RequireObjectLock(); err != nil {
 		return nil, err
 	}
@@ -100,6 +103,9 @@ func (s *Store) SetLegalHold(ctx context.Context, b *Bucket, target Target, hold
 		return nil, err
 	}
 	return s.amend(ctx, b, target, func(v *version) error {
+		if err := confirm(guard, false); err != nil {
+			return err
+		}
 		v.LegalHold = hold
 		return nil
 	})

@@ -17,13 +17,13 @@ func TestBadLockRequests(t *testing.T) {
 	} {
 		put := &PutRequest{Key: "key", Attributes: Attributes{Retention: bad}}
 		require.ErrorIs(t, errOf(r.Put(r.ctx, b, put)), ErrInvalidArgument)
-		require.ErrorIs(t, errOf(r.SetRetention(r.ctx, b, key, bad, true)), ErrInvalidArgument)
+		require.ErrorIs(t, errOf(r.SetRetention(r.ctx, b, key, bad, true, nil)), ErrInvalidArgument)
 	}
-	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, b, key, "on")), ErrInvalidArgument)
-	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, plain, key, HoldOn)), ErrInvalidRequest)
-	require.ErrorIs(t, errOf(r.SetRetention(r.ctx, plain, key, Retention{}, false)), ErrInvalidRequest)
+	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, b, key, "on", nil)), ErrInvalidArgument)
+	require.ErrorIs(t, errOf(r.SetLegalHold(r.ctx, plain, key, HoldOn, nil)), ErrInvalidRequest)
+	require.ErrorIs(t, errOf(r.SetRetention(r.ctx, plain, key, Retention{}, false, nil)), ErrInvalidRequest)
 
-	info, err := r.SetRetention(r.ctx, b, key, Retention{ModeGovernance, future.Add(1999 * time.Microsecond)}, false)
+	info, err := r.SetRetention(r.ctx, b, key, Retention{ModeGovernance, future.Add(1999 * time.Microsecond)}, false, nil)
 	require.NoError(t, err)
 	require.Equal(t, future.Add(time.Millisecond), info.Retention.Until)
 }
@@ -50,7 +50,7 @@ func TestRetentionChanges(t *testing.T) {
 		for bypass, allowed := range map[bool]bool{false: c.plain, true: c.bypassed} {
 			want := Retention{c.mode, until}
 			r.write(b, &PutRequest{Key: "key", Body: text(""), Attributes: Attributes{Retention: want}})
-			if _, err := r.SetRetention(r.ctx, b, Target{Key: "key"}, c.to, bypass); allowed {
+			if _, err := r.SetRetention(r.ctx, b, Target{Key: "key"}, c.to, bypass, nil); allowed {
 				require.NoError(t, err, "case %d", i)
 				want = c.to
 			} else {
@@ -73,7 +73,7 @@ func TestNoJumpOfTheClockUnlocks(t *testing.T) {
 	requireLocked := func() {
 		t.Helper()
 		require.ErrorIs(t, errOf(r.Delete(r.ctx, b, DeleteRequest{Target: target, BypassGovernance: true})), ErrAccessDenied)
-		require.ErrorIs(t, errOf(r.SetRetention(r.ctx, b, target, Retention{}, true)), ErrAccessDenied)
+		require.ErrorIs(t, errOf(r.SetRetention(r.ctx, b, target, Retention{}, true, nil)), ErrAccessDenied)
 		require.ErrorIs(t, r.Remove(r.ctx, b, r.scan(b)[0]), ErrAccessDenied)
 	}
 	r.wall.Store(until.Add(1000 * day).UnixMilli())

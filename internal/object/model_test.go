@@ -82,7 +82,7 @@ func (m *model) run() {
 	for key, versions := range m.versions {
 		for _, v := range versions {
 			if v.hold {
-				require.NoError(m.t, errOf(m.SetLegalHold(m.ctx, m.b, Target{key, v.id}, HoldOff)))
+				require.NoError(m.t, errOf(m.SetLegalHold(m.ctx, m.b, Target{key, v.id}, HoldOff, nil)))
 			}
 		}
 	}
@@ -181,13 +181,13 @@ func (m *model) doLock() {
 	}
 	if m.random.IntN(3) == 0 {
 		hold := pick(m, HoldOn, HoldOff)
-		require.NoError(m.t, errOf(m.SetLegalHold(m.ctx, m.b, Target{key, v.id}, hold)))
+		require.NoError(m.t, errOf(m.SetLegalHold(m.ctx, m.b, Target{key, v.id}, hold, nil)))
 		v.hold = hold == HoldOn
 		return
 	}
 	until, bypass := m.now().Add(pick(m, time.Hour, day, 9*day)), pick(m, true, false)
 	to := pick(m, Retention{}, Retention{ModeGovernance, until}, Retention{ModeCompliance, until})
-	_, err := m.SetRetention(m.ctx, m.b, Target{key, v.id}, to, bypass)
+	_, err := m.SetRetention(m.ctx, m.b, Target{key, v.id}, to, bypass, nil)
 	if m.retained(v, bypass) && (to.Mode != v.retention.Mode || to.Until.Before(v.retention.Until)) {
 		require.ErrorIs(m.t, err, ErrAccessDenied)
 		return

@@ -218,7 +218,7 @@ func TestNoOverwriteProtectsANoncurrentNullVersionAndTags(t *testing.T) {
 	r := newRig(t)
 	b := r.bucket("bucket")
 	r.put(b, "key", "null")
-	require.ErrorIs(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, nil, true)), ErrAccessDenied)
+	require.ErrorIs(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, nil, noOverwrites{})), ErrAccessDenied)
 	r.delete(r.versioning(b, VersioningEnabled), "key", "")
 	b = r.versioning(b, VersioningSuspended)
 	put := &PutRequest{Key: "key", Body: text("new"), Conditions: WriteConditions{NoOverwrite: true}}
@@ -238,7 +238,7 @@ func TestDeleteMarkers(t *testing.T) {
 		{errOf(r.Head(r.ctx, b, at("key", ""))), ErrNoSuchKey},
 		{errOf(r.Get(r.ctx, b, at("key", marker.VersionID))), ErrMethodNotAllowed},
 		{errOf(r.Stat(b, Target{Key: "key"})), ErrMethodNotAllowed},
-		{errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, nil, false)), ErrMethodNotAllowed},
+		{errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, nil, nil)), ErrMethodNotAllowed},
 	} {
 		refusal, ok := errors.AsType[*Error](c.err)
 		require.True(t, ok)
@@ -280,7 +280,7 @@ func TestTagsAndExpiration(t *testing.T) {
 	first := r.put(b, "key", "data")
 	require.Zero(t, first.Expiration)
 	r.pass(time.Hour)
-	require.NoError(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, []Pair{temporary, {Name: "a"}}, false)))
+	require.NoError(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, []Pair{temporary, {Name: "a"}}, nil)))
 	info := r.stat(b, "key", "")
 	require.Equal(t, []Pair{{Name: "a"}, temporary}, info.Tags)
 	require.Equal(t, lifecycle.Expiry{At: first.Modified.Add(2 * day), RuleID: "rule-1"}, info.Expiration)
@@ -291,7 +291,7 @@ func TestTagsAndExpiration(t *testing.T) {
 	for _, bad := range [][]Pair{
 		make([]Pair, MaxObjectTags+1), {{}}, {{Name: temporary.Name + "x"}}, {{Name: "a", Value: temporary.Value + "x"}},
 	} {
-		require.ErrorIs(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, bad, false)), ErrInvalidTag)
+		require.ErrorIs(t, errOf(r.SetTags(r.ctx, b, Target{Key: "key"}, bad, nil)), ErrInvalidTag)
 	}
 }
 

@@ -38,7 +38,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 
 	v.data, v.Size, v.digest = stored.data, stored.data.format.Size, stored.digest
 	v.Encryption, v.sealedKey = key.kind, key.sealed
-	if v.Checksum = stored.checksum; !v.Checksum.IsZero() {
+	if v.Checksum = key.sealChecksum(stored.checksum, v.digest); !v.Checksum.IsZero() {
 		v.ChecksumType = checksum.FullObject
 	}
 	err = s.change(ctx, ref, func(c *keyChange) error {
@@ -52,6 +52,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	if err != nil {
 		return nil, err
 	}
+	v.Checksum = stored.checksum
 	return &v.Info, nil
 }
 
@@ -59,7 +60,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 // again. A write that nothing could refuse takes no view.
 func (s *Store) admit(ref keyRef, conditions WriteConditions) (room int64, err error) {
 	room, err = s.room(ref.bucket.Owner)
-	if err != nil || room == unlimited && conditions == (WriteConditions{}) && ref.bucket.Compliance == nil {
+	if err != nil || room == unlimited && conditions.refuseNothing() && ref.bucket.Compliance == nil {
 		return room, err
 	}
 	err = ref.read(func(k keyView) error {

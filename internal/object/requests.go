@@ -19,12 +19,20 @@ type Body struct {
 	Checksum func() checksum.Sum
 }
 
+// Guard lets the caller decide once more whether a change is allowed, atomically with it. It is optional everywhere.
+type Guard interface {
+	// Confirm runs under the key's latch, so what it reads of the key holds until the commit. It must change nothing
+	// in the Store. Overwrites says that an object, its metadata or its tags would be replaced. An error ends the change.
+	Confirm(overwrites bool) error
+}
+
 // WriteConditions are checked against the key's current version, atomically with the write.
 type WriteConditions struct {
 	// IfMatch and IfNoneMatch are header values: "*", or ETags separated by commas, quoted or not.
 	IfMatch, IfNoneMatch string
 	// NoOverwrite refuses the write with ErrAccessDenied if the key has an object.
 	NoOverwrite bool
+	Guard       Guard
 }
 
 // ReadConditions are the four conditional headers of a read or of a copy's source. Zero fields are absent.
@@ -109,6 +117,7 @@ type DeleteRequest struct {
 	IfSize           *int64
 	IfModified       time.Time
 	BypassGovernance bool // the caller asked for it and is allowed to
+	Guard            Guard
 }
 
 // Deleted is the outcome of a delete. Deleting what does not exist succeeds.
@@ -159,6 +168,7 @@ type PartTarget struct {
 	Key, UploadID string
 	Number        int
 	CustomerKey   *CustomerKey
+	Guard         Guard
 }
 
 // PartResult is the outcome of UploadPart and UploadPartCopy.
@@ -179,7 +189,8 @@ type CompletedPart struct {
 type CompleteRequest struct {
 	Key, UploadID string
 	Parts         []CompletedPart
-	CustomerKey   *CustomerKey // verified if given
+	// CustomerKey is verified if given. An SSE-C upload needs it if any part has a checksum.
+	CustomerKey *CustomerKey
 	// Checksum, ChecksumParts (the number after its dash), ChecksumType and Size are verified if they are set.
 	Checksum      checksum.Sum
 	ChecksumParts int
@@ -192,6 +203,8 @@ type CompleteRequest struct {
 type PartsRequest struct {
 	After int // a part number
 	Limit int // capped at MaxPageSize
+	// CustomerKey is for ListParts, and is verified if given. Without it, an SSE-C upload shows no checksums.
+	CustomerKey *CustomerKey
 }
 
 // PartsPage is one page of parts.

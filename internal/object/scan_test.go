@@ -88,8 +88,8 @@ func TestSystemRemovalNeedsAnUnchangedUnlockedVersion(t *testing.T) {
 	b := r.lockBucket()
 	target := Target{"key", r.put(b, "key", "data").VersionID}
 	for _, change := range []func(){
-		func() { require.NoError(t, errOf(r.SetTags(r.ctx, b, target, []Pair{{Name: "keep"}}, false))) },
-		func() { require.NoError(t, errOf(r.SetLegalHold(r.ctx, b, target, HoldOn))) },
+		func() { require.NoError(t, errOf(r.SetTags(r.ctx, b, target, []Pair{{Name: "keep"}}, nil))) },
+		func() { require.NoError(t, errOf(r.SetLegalHold(r.ctx, b, target, HoldOn, nil))) },
 	} {
 		seen := r.scan(b)[0]
 		change()
@@ -100,7 +100,7 @@ func TestSystemRemovalNeedsAnUnchangedUnlockedVersion(t *testing.T) {
 	require.NoError(t, r.Expire(r.ctx, b, seen), "a delete marker removes nothing")
 	require.ErrorIs(t, r.Expire(r.ctx, b, seen), ErrChanged)
 	require.ErrorIs(t, r.Remove(r.ctx, b, r.scan(b)[1]), ErrAccessDenied)
-	require.NoError(t, errOf(r.SetLegalHold(r.ctx, b, target, HoldOff)))
+	require.NoError(t, errOf(r.SetLegalHold(r.ctx, b, target, HoldOff, nil)))
 
 	all := r.scan(b)
 	require.NoError(t, r.Remove(r.ctx, b, all[0]))

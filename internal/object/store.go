@@ -7,6 +7,7 @@
 //     the blobs that it refers to. A failed request changes nothing.
 //   - A change reads its bucket again while it decides, and commits only if the bucket's liveness key is there.
 //     That key goes only from a bucket that counts no version and no delete marker.
+//   - Once Configure has returned, no change commits that was decided under the earlier settings.
 //   - A version is removed or replaced only through keyChange.discard and keyChange.replace, which ask
 //     Store.mayRemove.
 //   - A blob belongs to one version record or one part record. A part record belongs to an open upload, to a
@@ -18,6 +19,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -59,6 +61,7 @@ type Store struct {
 	buckets    *otter.Cache[string, *cachedBucket]
 	lastUpload atomic.Uint64 // the stamp of the newest upload ID
 	wake       chan struct{}
+	underWay   [256]sync.RWMutex // by the first byte of a bucket's ID
 }
 
 // New returns the object layer. The node calls Run, without which dropped parts keep their space.
@@ -68,6 +71,9 @@ func New(cfg Config) *Store {
 	}
 	return &Store{cfg: cfg, codec: body.NewCodec(cfg.Random), buckets: newBucketCache(), wake: make(chan struct{}, 1)}
 }
+
+// Revision changes with every change to a bucket, a tenant or a grid option, and with some other changes.
+func (s *Store) Revision() uint64 { return s.cfg.Meta.Grid().Revision() }
 
 // now has the precision of stored times.
 func (s *Store) now() time.Time { return storedTime(s.cfg.Now()) }

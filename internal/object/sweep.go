@@ -122,7 +122,7 @@ func (s *Store) settleUnrecorded(ctx context.Context, row sweptRow) error {
 	if err != nil {
 		return err
 	}
-	if _, err := s.refresh(b); !errors.Is(err, ErrNoSuchBucket) {
+	if _, err := s.Refresh(b); !errors.Is(err, ErrNoSuchBucket) {
 		return err
 	}
 	return s.settle(ctx, b)

@@ -2,6 +2,7 @@ package object
 
 import (
 	"context"
+	"errors"
 
 	"sgd/internal/checksum"
 )
@@ -95,9 +96,12 @@ func (s *Store) PutPart(ctx context.Context, b *Bucket, target PartTarget, data 
 
 	p := &part{digest: stored.digest, data: stored.data, Part: Part{
 		Number: target.Number, Size: stored.data.format.Size, Modified: s.now(), ETag: stored.digest.etag(0),
-		Checksum: stored.checksum,
+		Checksum: in.key.sealChecksum(stored.checksum, stored.digest),
 	}}
 	err = s.change(ctx, ref, func(c *keyChange) error {
+		if err := confirm(target.Guard, false); err != nil {
+			return err
+		}
 		if err := c.putPart(target.UploadID, p); err != nil {
 			return err
 		}
@@ -107,6 +111,7 @@ func (s *Store) PutPart(ctx context.Context, b *Bucket, target PartTarget, data 
 	if err != nil {
 		return nil, err
 	}
+	p.Checksum = stored.checksum
 	return &PartResult{Part: p.Part, Encryption: in.key.kind}, nil
 }
 
@@ -218,11 +223,41 @@ func (s *Store) ListParts(b *Bucket, key, uploadID string, req PartsRequest) (*U
 		if u, err = k.openUpload(uploadID); err != nil {
 			return err
 		}
+		key, err := s.openKeyIfGiven(k.name, u.Encryption, u.sealedKey, req.CustomerKey)
+		if err != nil {
+			return err
+		}
 		from := min(max(req.After, 0), MaxParts) + 1
-		return k.eachPart(u.id, from, func(p *part) bool { return page.add(p.Part, req.Limit) })
+		return k.eachPart(u.id, from, func(p *part) bool {
+			p.Checksum = key.openChecksum(p.Checksum, p.digest)
+			return page.add(p.Part, req.Limit)
+		})
 	})
 	if err != nil {
 		return nil, PartsPage{}, err
 	}
 	return &u.Upload, page, nil
+}
+
+// UploadEncryption says how an upload is encrypted, be it open or completed.
+func (s *Store) UploadEncryption(b *Bucket, key, uploadID string) (kind EncryptionKind, err error) {
+	ref, err := s.locate(b, key)
+	if err != nil {
+		return kind, err
+	}
+	err = ref.read(func(k keyView) error {
+		u, err := k.openUpload(uploadID)
+		if err == nil {
+			kind = u.Encryption
+		}
+		if !errors.Is(err, ErrNoSuchUpload) {
+			return err
+		}
+		v, err := k.completed(uploadID)
+		if err == nil {
+			kind = v.Encryption
+		}
+		return err
+	})
+	return kind, err
 }

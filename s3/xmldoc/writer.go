@@ -158,6 +158,17 @@ func isPlain(c byte) bool {
 	return c >= ' ' && c < utf8.RuneSelf && c != '<' && c != '>' && c != '&' && c != '"'
 }
 
+// MaxEscapedLen bounds the length of UTF-8 text once it is written.
+func MaxEscapedLen(text string) int {
+	size := len(text)
+	for i := range len(text) {
+		if c := text[i]; c < utf8.RuneSelf && !isPlain(c) {
+			size += len("&quot;") - 1
+		}
+	}
+	return size
+}
+
 func appendEscaped(buf []byte, text string, referToIllegal bool) []byte {
 	plain := 0
 	for plain < len(text) && isPlain(text[plain]) {
