@@ -12,8 +12,8 @@ import (
 )
 
 // hold begins a request, and returns a function that sends its body and gets its answer.
-func (c caller) hold(line, body string, headers ...string) func() answer {
-	w := c.connect().begin(line, len(body), append(headers, expectContinue, "Content-MD5: "+md5Of(body))...)
+func (c caller) hold(line, body string) func() answer {
+	w := c.connect().begin(line, len(body), expectContinue, "Content-MD5: "+md5Of(body))
 	w.awaitContinue()
 	return func() answer { return w.send(body).answer() }
 }

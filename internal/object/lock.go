@@ -95,7 +95,9 @@ func (s *Store) SetRetention(
 }
 
 // SetLegalHold turns a version's hold on or off.
-func (s *Store) SetLegalHold(ctx context.Context, b *Bucket, target Target, hold LegalHold, guard Guard) (*Info, error) {
+func (s *Store) SetLegalHold(
+	ctx context.Context, b *Bucket, target Target, hold LegalHold, guard Guard,
+) (*Info, error) {
 	if err := b.RequireObjectLock(); err != nil {
 		return nil, err
 	}
