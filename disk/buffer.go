@@ -12,7 +12,8 @@ import (
 type Buffer struct {
 	data  []byte
 	users atomic.Int32
-	home  *sync.Pool
+	// home is where it goes when its last user is done.
+	home func(*Buffer)
 }
 
 // Bytes is the memory. It is not zeroed.
@@ -33,7 +34,7 @@ func (b *Buffer) Release() {
 	}
 	switch users := b.users.Add(-1); {
 	case users == 0:
-		b.home.Put(b)
+		b.home(b)
 	case users < 0:
 		panic("disk: buffer released twice")
 	}
@@ -42,14 +43,19 @@ func (b *Buffer) Release() {
 // Buffers recycles aligned memory in sizes that are powers of two. The zero value is ready.
 type Buffers struct {
 	classes [20]sync.Pool
+	// huge has the buffers in huge pages, the smaller size first.
+	huge [2]shelf
 }
 
 // Get returns a buffer of the given number of blocks, which is at least one.
 func (p *Buffers) Get(blocks int) *Buffer {
-	class := bits.Len(uint(blocks - 1))
-	buffer, ok := p.classes[class].Get().(*Buffer)
-	if !ok {
-		buffer = &Buffer{data: aligned(BlockSize << class), home: &p.classes[class]}
+	buffer := p.getHuge(blocks * BlockSize)
+	if buffer == nil {
+		class := bits.Len(uint(blocks - 1))
+		pool := &p.classes[class]
+		if buffer, _ = pool.Get().(*Buffer); buffer == nil {
+			buffer = &Buffer{data: aligned(BlockSize << class), home: func(b *Buffer) { pool.Put(b) }}
+		}
 	}
 	buffer.data = buffer.data[:blocks*BlockSize]
 	buffer.users.Store(1)
@@ -59,14 +65,18 @@ func (p *Buffers) Get(blocks int) *Buffer {
 // aligned returns zeroed memory that direct IO accepts.
 func aligned(size int) []byte {
 	// Go aligns most allocations of whole blocks by itself, which saves the spare block.
-	if memory := make([]byte, size); misalignment(memory) == 0 {
+	if memory := make([]byte, size); misalignment(memory, BlockSize) == 0 {
 		return memory
 	}
-	memory := make([]byte, size+BlockSize)
-	skip := (BlockSize - misalignment(memory)) % BlockSize
+	return alignedTo(BlockSize, size)
+}
+
+func alignedTo(alignment, size int) []byte {
+	memory := make([]byte, size+alignment)
+	skip := (alignment - misalignment(memory, alignment)) % alignment
 	return memory[skip : skip+size : skip+size]
 }
 
-func misalignment(memory []byte) int {
-	return int(uintptr(unsafe.Pointer(unsafe.SliceData(memory))) % BlockSize)
+func misalignment(memory []byte, alignment int) int {
+	return int(uintptr(unsafe.Pointer(unsafe.SliceData(memory))) % uintptr(alignment))
 }

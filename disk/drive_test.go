@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+	"unsafe"
 
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
@@ -237,4 +238,22 @@ func TestPowerCutKeepsFlushedWritesAndTearsOthers(t *testing.T) {
 		}
 	}
 	require.Len(t, outcomes, 3)
+}
+
+func TestBuffersAreAlignedAndNeverShared(t *testing.T) {
+	buffers := disk.NewBuffers(8 << 20)
+	for range 2 {
+		var taken []*disk.Buffer
+		for i, blocks := range []int{1, 3, 65, 256, 256, 257, 512, 512, 100, 100, 100, 513} {
+			buffer := buffers.Get(blocks)
+			require.Equal(t, blocks, buffer.Blocks())
+			require.Zero(t, uintptr(unsafe.Pointer(&buffer.Bytes()[0]))%disk.BlockSize)
+			copy(buffer.Bytes(), filled(blocks, byte(i)).Bytes())
+			taken = append(taken, buffer)
+		}
+		for i, buffer := range taken {
+			require.Equal(t, len(buffer.Bytes()), bytes.Count(buffer.Bytes(), []byte{byte(i)}))
+			buffer.Release()
+		}
+	}
 }

@@ -20,11 +20,15 @@ type Drive interface {
 	Readable() bool
 }
 
+const concurrentRestores = 16
+
 // Pool is the drives that segments are made from.
 type Pool struct {
 	extentRows int
 	buffers    *disk.Buffers
 	coders     coders
+	// restoring bounds the degraded reads under way, each of which takes k times its size.
+	restoring chan struct{}
 
 	mu      sync.RWMutex
 	members []*member
@@ -49,7 +53,10 @@ func (m *member) accepts() bool { return !m.draining && m.drive.Failure() == nil
 // NewPool returns a pool without drives. Random chooses drives and makes nonces, so it must not
 // repeat itself from one start to the next.
 func NewPool(extentSize int64, buffers *disk.Buffers, random *rand.Rand) *Pool {
-	return &Pool{extentRows: int(extentSize / disk.BlockSize), buffers: buffers, random: random}
+	return &Pool{
+		extentRows: int(extentSize / disk.BlockSize), buffers: buffers, random: random,
+		restoring: make(chan struct{}, concurrentRestores),
+	}
 }
 
 // ExtentRows is the number of rows in a full segment.

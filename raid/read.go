@@ -32,6 +32,8 @@ func (p *Pool) ReadRows(priority disk.Priority, segment *Segment, column, first,
 	var result Rows
 	var failure error
 	if s.bad != nil {
+		p.restoring <- struct{}{}
+		defer func() { <-p.restoring }()
 		restored, err := w.restore(shard)
 		if err != nil {
 			return Rows{}, err

@@ -1,28 +1,16 @@
 package blob
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"time"
 
-	"sgd/disk"
 	"sgd/ilm"
 	"sgd/internal/meta"
 	"sgd/raid"
-)
-
-const (
-	// pieceSize is all that a stalled client keeps of the node's memory.
-	pieceSize = 64 << 10
-	// chunkSize is what an upload gathers for one append. It fills the next one meanwhile.
-	chunkSize = 2 << 20
-	// linger is how long a chunk waits for a slow client before it is written as it is.
-	linger = time.Second
-	// memoryWait is how long an upload waits for memory before it is told to slow down.
-	memoryWait = 20 * time.Second
 )
 
 // Pending is a blob that is on the drives but not yet anybody's.
@@ -43,6 +31,9 @@ func (s *Store) Write(ctx context.Context, scope Scope, plan ilm.Plan, body io.R
 	if err := scope.Group.Admit(); err != nil {
 		return nil, err
 	}
+	if len(plan.Replicas) == 0 {
+		return nil, errors.New("the plan keeps no replica")
+	}
 	p := &Pending{store: s, name: name{Scope: scope}, plan: plan}
 	if _, err := io.ReadFull(s.Random, p.name.id[:]); err != nil {
 		return nil, fmt.Errorf("name a blob: %w", err)
@@ -53,8 +44,10 @@ func (s *Store) Write(ctx context.Context, scope Scope, plan ilm.Plan, body io.R
 	switch {
 	case err != nil:
 	case ended:
-		err = p.append(ctx, []piece{first})
+		only := chunk{pieces: []piece{first}, size: int64(first.size)}
+		p.write(ctx, &only)
 		first.buffer.Release()
+		err = p.adopt(ctx, &only)
 	default:
 		err = p.stream(ctx, first, body)
 	}
@@ -65,135 +58,40 @@ func (s *Store) Write(ctx context.Context, scope Scope, plan ilm.Plan, body io.R
 	return p, nil
 }
 
-// piece is a buffer with bytes from the client.
-type piece struct {
-	buffer *disk.Buffer
-	size   int
+// chunk is pieces that lie within one page, and what became of them.
+type chunk struct {
+	pieces       []piece
+	offset, size int64
+	stored       Page
+	err          error
 }
 
-// readPiece fills a piece unless the body ends first.
-func (s *Store) readPiece(body io.Reader) (p piece, ended bool, err error) {
-	p.buffer = s.Segments.Pool().Buffers().Get(pieceSize / disk.BlockSize)
-	// Not io.ReadFull: it would pass off a cut body's io.ErrUnexpectedEOF as a short last piece.
-	for p.size < pieceSize && err == nil {
-		var n int
-		n, err = body.Read(p.buffer.Bytes()[p.size:])
-		p.size += n
+// write stores a chunk. Several may be written at once.
+func (p *Pending) write(ctx context.Context, c *chunk) {
+	record := raid.Record{Owner: p.owner, Offset: c.offset, Data: make([][]byte, len(c.pieces))}
+	for i, piece := range c.pieces {
+		record.Data[i] = piece.buffer.Bytes()[:piece.size]
 	}
-	if err != nil && err != io.EOF {
-		p.buffer.Release()
-		return piece{}, false, fmt.Errorf("read the body: %w", err)
+	c.stored = make(Page, len(p.plan.Replicas))
+	for i := 0; i < len(c.stored) && c.size > 0 && c.err == nil; i++ {
+		c.err = p.appendReplica(ctx, &c.stored[i], p.plan.Replicas[i], record)
 	}
-	return p, err != nil, nil
 }
 
-// stream reads the body while another goroutine writes it.
-func (p *Pending) stream(ctx context.Context, first piece, body io.Reader) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	pieces := make(chan piece, chunkSize/pieceSize)
-	written := make(chan struct{})
-	go func() {
-		defer close(written)
-		p.writeChunks(ctx, pieces, cancel)
-	}()
-
-	next, ended := first, false
-	for {
-		err := p.store.send(ctx, pieces, next)
-		if err == nil && !ended {
-			if next, ended, err = p.store.readPiece(body); err == nil {
-				continue
-			}
-		}
-		if err != nil {
-			cancel(err)
-		}
-		break
+// adopt adds a written chunk to the blob. Every chunk is adopted, in order, even after an error.
+func (p *Pending) adopt(ctx context.Context, c *chunk) error {
+	err := cmp.Or(c.err, context.Cause(ctx))
+	if err == nil && c.size > 0 && p.size%PageSize == 0 {
+		err = p.startPage(ctx)
 	}
-	close(pieces)
-	<-written
-	return context.Cause(ctx)
-}
-
-// send charges a piece to the memory budget and passes it on.
-func (s *Store) send(ctx context.Context, pieces chan<- piece, next piece) error {
-	err := context.Cause(ctx)
-	if err == nil && !s.writeMemory.TryAcquire(pieceSize) {
-		// If every upload held on to a part of a chunk, none could finish one.
-		pieces <- piece{}
-		wait, stop := context.WithTimeoutCause(ctx, memoryWait, ErrOverloaded)
-		defer stop()
-		if s.writeMemory.Acquire(wait, pieceSize) != nil {
-			err = context.Cause(wait)
-		}
-	}
-	if err != nil {
-		next.buffer.Release()
+	if err != nil || c.size == 0 {
+		p.store.Segments.Settle(c.stored.runs())
 		return err
 	}
-	pieces <- next
-	return nil
-}
-
-// writeChunks appends the pieces until the channel is closed. A zero piece asks it not to wait.
-func (p *Pending) writeChunks(ctx context.Context, pieces <-chan piece, fail context.CancelCauseFunc) {
-	timer := time.NewTimer(linger)
-	defer timer.Stop()
-	var chunk []piece
-	for more := true; more; {
-		var next piece
-		select {
-		case next, more = <-pieces:
-		case <-timer.C:
-		}
-		if next.buffer != nil {
-			if chunk = append(chunk, next); len(chunk) == 1 {
-				timer.Reset(linger)
-			}
-			size := int64(len(chunk)) * pieceSize
-			if size < chunkSize && (p.size+size)%PageSize != 0 {
-				continue
-			}
-		}
-		if ctx.Err() == nil {
-			if err := p.append(ctx, chunk); err != nil {
-				fail(err)
-			}
-		}
-		for _, done := range chunk {
-			done.buffer.Release()
-		}
-		p.store.writeMemory.Release(int64(len(chunk)) * pieceSize)
-		chunk = chunk[:0]
+	for i, runs := range c.stored {
+		p.page[i] = append(p.page[i], runs...)
 	}
-}
-
-// append stores pieces that lie within one page.
-func (p *Pending) append(ctx context.Context, chunk []piece) error {
-	record := raid.Record{Owner: p.owner, Offset: p.size, Data: make([][]byte, len(chunk))}
-	var size int64
-	for i, piece := range chunk {
-		record.Data[i] = piece.buffer.Bytes()[:piece.size]
-		size += int64(piece.size)
-	}
-	if size == 0 {
-		return nil
-	}
-	if len(p.plan.Replicas) == 0 {
-		return errors.New("the plan keeps no replica")
-	}
-	if p.size%PageSize == 0 {
-		if err := p.startPage(ctx); err != nil {
-			return err
-		}
-	}
-	for i, placement := range p.plan.Replicas {
-		if err := p.appendReplica(ctx, &p.page[i], placement, record); err != nil {
-			return err
-		}
-	}
-	p.size += size
+	p.size += c.size
 	return nil
 }
 

@@ -42,6 +42,7 @@ func offerProfiling(cmd *cobra.Command) *bool {
 // serve runs a node until ctx ends. Prepare is called when it is open, before it answers.
 func (a *app) serve(ctx context.Context, settings *config.Config, pprof bool, prepare func(*node.Node) error) error {
 	defer a.governMemory(ctx, settings)()
+	defer node.AddSpareThreads(a.Getenv)()
 	env := a.nodeEnv(settings.LogLevel)
 	env.Profiling = pprof
 	n, err := node.Open(ctx, settings, env)
