@@ -5,8 +5,9 @@ GOLANGCI := .tools/$(GOLANGCI_VERSION)/golangci-lint
 VERSION ?= $(shell test -e .git && git describe --tags --always --dirty 2>/dev/null)
 # The race detector needs a C compiler and the C library's headers.
 RACE ?= $(shell $$(go env CC) -E -include stdlib.h -x c /dev/null >/dev/null 2>&1 && echo 1)
+PREFIX ?= /usr/local
 
-.PHONY: help build demo test test-system lint vet soak bench bench-storage conformance
+.PHONY: help build install deb demo test test-system lint vet soak bench bench-storage conformance
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -15,6 +16,14 @@ build: ## Build a static bin/sgd
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(if $(VERSION),auto,false) \
 		-ldflags '-X main.version=$(VERSION)' -o bin/sgd ./cmd/sgd
 
+install: ## Install bin/sgd, its units, completion and manual under DESTDIR and PREFIX (/usr/local)
+	@# Under sudo there may be no Go, and a build would leave files that belong to root.
+	@if [ -z "$$SUDO_USER" ] || [ ! -x bin/sgd ]; then $(MAKE) --no-print-directory build; fi
+	image/install bin/sgd "$(PREFIX)" "$(DESTDIR)"
+
+deb: build ## Build dist/sgd_VERSION_ARCH.deb
+	image/deb/build bin/sgd dist "$(VERSION)"
+
 demo: build ## Run a node on sparse files in .demo
 	exec bin/sgd demo --dir .demo
 
@@ -22,7 +31,7 @@ test: ## Run the tests that need no root; RACE=1 demands the race detector, RACE
 	$(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race,CGO_ENABLED=0 go test) ./...
 
 test-system: ## Test with real S3 clients and loop devices, as root
-	go test -tags system -count 1 -timeout 25m -v ./test/system
+	go test -tags system -count 1 -timeout 25m -v ./test/system/...
 
 lint: vet $(GOLANGCI) ## Run go vet and golangci-lint
 	$(GOLANGCI) run ./...
