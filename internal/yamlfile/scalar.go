@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"fmt"
 	"math"
+	"net/netip"
 	"reflect"
 	"strconv"
 	"strings"
@@ -25,6 +26,17 @@ func setScalar(node *yaml.Node, target reflect.Value) error {
 		}
 	}
 	switch typed := target.Addr().Interface().(type) {
+	case *netip.Addr:
+		if typed.UnmarshalText([]byte(text)) != nil || text == "" {
+			return fmt.Errorf("found %s; allowed: an IP address, such as 192.0.2.1 or 2001:db8::1", quote(text))
+		}
+		return nil
+	case *netip.Prefix:
+		if typed.UnmarshalText([]byte(text)) != nil || text == "" {
+			return fmt.Errorf("found %s; allowed: an IP address with the length of its prefix, such as 192.0.2.10/24",
+				quote(text))
+		}
+		return nil
 	case encoding.TextUnmarshaler:
 		return typed.UnmarshalText([]byte(text))
 	case Enum:

@@ -42,7 +42,9 @@ func (d *desired) addresses(seen observed) []address {
 	return wanted
 }
 
-func (a address) same(other address) bool { return a.device == other.device && a.prefix == other.prefix }
+func (a address) same(other address) bool {
+	return a.device == other.device && a.prefix == other.prefix
+}
 
 // planAddresses removes before it adds, since IPv6 refuses an address that is there with another prefix length.
 // An address that somebody else put there serves as well as ours, and stays theirs.
