@@ -1,11 +1,18 @@
-// Package systemd tells the service manager how the node is doing.
+// Package systemd is the node's side of being a service: notifications, the watchdog, socket activation and the
+// journal. The unit files are beside it.
 //
-// Outside a systemd service every call does nothing and succeeds.
+// Invariants:
+//   - Outside a systemd service every notification does nothing and succeeds.
+//   - No text, whoever wrote it, becomes a notification or a journal field of its own.
+//   - The watchdog is fed only while every check answers or makes progress.
 package systemd
 
 import (
+	"context"
 	"fmt"
 	"strings"
+	"sync"
+	"time"
 	"unicode"
 
 	"github.com/coreos/go-systemd/v22/daemon"
@@ -13,6 +20,36 @@ import (
 
 // maxStatusLength keeps a message under the 4,096 bytes beyond which systemd drops all of it.
 const maxStatusLength = 1024
+
+const (
+	startReportEvery = 2 * time.Second
+	// startExtension is how long a starting process may be silent.
+	startExtension = 90 * time.Second
+)
+
+// Starting reports the status every few seconds, and asks for more time with it, until done is called.
+func Starting(status func() string) (done func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var reporter sync.WaitGroup
+	reporter.Go(func() {
+		for {
+			// If systemd cannot be told, Ready will say so.
+			_ = notify(fmt.Sprint("EXTEND_TIMEOUT_USEC=", startExtension.Microseconds()), statusLine(status()))
+			if !pause(ctx, startReportEvery) {
+				return
+			}
+		}
+	})
+	return func() {
+		cancel()
+		reporter.Wait()
+	}
+}
+
+// Reloading reports that the node reads its configuration again. Ready follows, whatever the outcome.
+func Reloading(status string) error {
+	return notify(daemon.SdNotifyReloading, daemon.SdNotifyMonotonicUsec(), statusLine(status))
+}
 
 // Ready reports that the node serves requests, with a line for `systemctl status`.
 func Ready(status string) error { return notify(daemon.SdNotifyReady, statusLine(status)) }
@@ -39,4 +76,14 @@ func statusLine(status string) string {
 		return r
 	}, status)
 	return "STATUS=" + strings.ToValidUTF8(status[:min(len(status), maxStatusLength)], "")
+}
+
+// pause reports false if ctx has ended.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
 }

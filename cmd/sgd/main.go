@@ -19,5 +19,6 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	os.Exit(cli.Main(ctx, os.Args[1:], cli.Env{
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Version: version, Program: os.Args[0],
+		DefaultConfig: cli.ServiceConfig,
 	}))
 }

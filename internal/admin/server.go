@@ -18,12 +18,13 @@ import (
 
 // Services are the parts of the node that the API works on.
 type Services struct {
-	Tenants *tenant.Store
-	Usage   UsageSource
-	Grid    *grid.Settings
-	Node    Node
-	ILM     *scanner.Service
-	Logger  *slog.Logger
+	Tenants  *tenant.Store
+	Usage    UsageSource
+	Grid     *grid.Settings
+	Node     Node
+	ILM      *scanner.Service
+	Reloader Reloader
+	Logger   *slog.Logger
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 }
@@ -38,6 +39,7 @@ func (s *Services) routes() []route {
 		s.gridRoutes(),
 		s.nodeRoutes(),
 		s.ilmRoutes(),
+		s.reloadRoutes(),
 		s.profileRoutes(),
 	)
 }

@@ -17,21 +17,33 @@ import (
 
 const configVariable = "SGD_CONFIG"
 
-// configPath returns the configuration file that the flag or the environment names.
+const startService = "systemctl start sgd"
+
+// ServiceConfig is the file that sgd.service runs with.
+const ServiceConfig = "/etc/sgd/sgd.yaml"
+
+// configPath returns the configuration file that the flag or the environment names, or else the default.
 func (a *app) configPath() (string, error) {
-	path := cmp.Or(a.configFlag, a.Getenv(configVariable))
+	path := cmp.Or(a.namedConfig(), a.DefaultConfig)
 	if path == "" {
 		return "", errors.New("no configuration file: give --config FILE or set " + configVariable)
 	}
 	return path, nil
 }
 
+func (a *app) namedConfig() string { return cmp.Or(a.configFlag, a.Getenv(configVariable)) }
+
 func (a *app) loadConfig() (*config.Config, error) {
 	path, err := a.configPath()
 	if err != nil {
 		return nil, err
 	}
-	return config.Load(path)
+	settings, err := config.Load(path)
+	if errors.Is(err, fs.ErrNotExist) && a.namedConfig() == "" {
+		return nil, fmt.Errorf("no configuration file: give --config FILE, set %s, or make a node with 'sgd init' (%w)",
+			configVariable, err)
+	}
+	return settings, err
 }
 
 // adminClient finds the running node through its state directory. If there is none, the error is
@@ -46,9 +58,17 @@ func (a *app) adminClient() (*admin.Client, error) {
 	case errors.Is(err, fs.ErrPermission):
 		return nil, fmt.Errorf("%w: run this command as the user that runs the node", err)
 	case errors.Is(err, statedir.ErrNotRunning):
-		return nil, fmt.Errorf("%w: start it with 'sgd serve'", err)
+		return nil, fmt.Errorf("%w: start it with '%s'", err, a.startCommand())
 	}
 	return client, err
+}
+
+// startCommand is how to start the node that the commands work on.
+func (a *app) startCommand() string {
+	if path, _ := a.configPath(); path == ServiceConfig {
+		return startService
+	}
+	return "sgd serve"
 }
 
 func dialStateDir(dir statedir.Dir) (*admin.Client, error) {

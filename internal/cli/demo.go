@@ -41,14 +41,18 @@ in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
 		if !created && cmd.Flags().Changed("drive-size") {
 			fmt.Fprintln(a.Stderr, "The node exists, so its drives keep their size.")
 		}
-		if settings, err = config.Load(dir.Config()); err != nil {
+		load := func() (*config.Config, error) {
+			loaded, err := config.Load(dir.Config())
+			if err != nil {
+				return nil, err
+			}
+			setAddresses(loaded)
+			return loaded, loaded.Validate()
+		}
+		if settings, err = load(); err != nil {
 			return err
 		}
-		setAddresses(settings)
-		if err := settings.Validate(); err != nil {
-			return err
-		}
-		return a.serve(ctx, settings, *profiling, func(n *node.Node) error {
+		return a.serve(ctx, node.Service{Reread: load}, *profiling, func(n *node.Node) error {
 			if err := dir.Prepare(ctx, n, statedir.Dir(settings.StateDir)); err != nil {
 				return err
 			}

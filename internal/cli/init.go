@@ -72,5 +72,9 @@ directory loses the node's access keys and every encrypted object.`)
 
 func describeStart(t *table, configPath string) {
 	t.row()
-	t.row("Start the node with: sgd serve --config " + demo.ShellQuote(configPath))
+	command := "sgd serve --config " + demo.ShellQuote(configPath)
+	if configPath == ServiceConfig {
+		command = startService
+	}
+	t.row("Start the node with: " + command)
 }

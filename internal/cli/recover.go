@@ -32,7 +32,7 @@ replaced by new ones. Buckets, objects, tenants and access keys stay as they wer
 	requireFlag(cmd, "recovery-file")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path, err := a.configPath()
-		if err != nil && cmd.Flags().Changed("state-dir") {
+		if a.namedConfig() == "" && cmd.Flags().Changed("state-dir") {
 			path, err = filepath.Join(described.stateDir, "sgd.yaml"), nil
 		}
 		if err != nil {

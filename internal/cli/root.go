@@ -31,6 +31,8 @@ type Env struct {
 	Version string
 	// Program is the name that the process was started by.
 	Program string
+	// DefaultConfig is the file of the machine's own node, for when no other is named. It may be empty.
+	DefaultConfig string
 }
 
 // app is what all commands share during one run.
@@ -59,6 +61,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.demoCommand(),
 		a.initCommand(),
 		a.serveCommand(),
+		a.reloadCommand(),
 		a.driveCommand(),
 		a.checkCommand(),
 		a.recoverCommand(),
@@ -74,7 +77,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetOut(a.Stdout)
 	root.SetErr(a.Stderr)
 	root.PersistentFlags().StringVar(&a.configFlag, "config", "",
-		"the node's configuration `file` (default $"+configVariable+")")
+		"the node's configuration `file` (default $"+configVariable+", or else "+ServiceConfig+")")
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
 		a.started = err == nil

@@ -5,34 +5,70 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"os"
+	"os/signal"
 	"sync"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"sgd/internal/config"
 	"sgd/internal/lockclock"
 	"sgd/internal/node"
+	"sgd/systemd"
+)
+
+const (
+	// exitNeedsSetup is EX_CONFIG of sysexits.h, and the unit's RestartPreventExitStatus.
+	exitNeedsSetup     = 78
+	runtimeDirVariable = "RUNTIME_DIRECTORY"
 )
 
 func (a *app) serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the node",
-		Long: `Serves S3 and the admin API until SIGINT or SIGTERM, and logs to standard error. A stop gives the
-requests under way 20 seconds. A second signal ends the process at once, which loses nothing that
-was acknowledged.`,
+		Long: `Serves S3 and the admin API until SIGINT or SIGTERM, and logs to standard error, or under systemd to
+the journal. SIGHUP reloads the configuration. A stop gives the requests under way 20 seconds. A
+second signal ends the process at once, which loses nothing that was acknowledged.`,
 		Example: "  sgd serve --config /etc/sgd/sgd.yaml",
 		Args:    argsFromUse,
 	}
 	profiling := offerProfiling(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		settings, err := a.loadConfig()
-		if err != nil {
-			return err
+		// A SIGHUP during the start is answered after it.
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
+		service := node.Service{Reread: a.loadConfig, Hangups: hangups}
+		if err := a.joinSystemd(&service); err != nil {
+			return failService(service, node.SetupError{Cause: err})
 		}
-		return a.serve(cmd.Context(), settings, *profiling, func(*node.Node) error { return nil })
+		return failService(service, a.serve(cmd.Context(), service, *profiling, func(*node.Node) error { return nil }))
 	}
 	return cmd
+}
+
+// joinSystemd takes what systemd has passed to the process, if anything.
+func (a *app) joinSystemd(service *node.Service) error {
+	var socketsErr, watchdogErr error
+	service.Managed, service.RuntimeDir = a.Getenv("NOTIFY_SOCKET") != "", a.Getenv(runtimeDirVariable)
+	service.Sockets, socketsErr = systemd.TakeSockets()
+	service.Watchdog, watchdogErr = systemd.WatchdogTimeout()
+	return errors.Join(socketsErr, watchdogErr)
+}
+
+// failService shows err, if there is one, in 'systemctl status', and tells systemd whether to try again.
+func failService(service node.Service, err error) error {
+	if err == nil || !service.Managed {
+		return err
+	}
+	_ = systemd.Status("Failed: " + err.Error()) // The error is printed too.
+	if node.NeedsSetup(err) {
+		service.Sockets.Refuse()
+		return withExitCode(exitNeedsSetup, err)
+	}
+	return err
 }
 
 func offerProfiling(cmd *cobra.Command) *bool {
@@ -40,11 +76,17 @@ func offerProfiling(cmd *cobra.Command) *bool {
 }
 
 // serve runs a node until ctx ends. Prepare is called when it is open, before it answers.
-func (a *app) serve(ctx context.Context, settings *config.Config, pprof bool, prepare func(*node.Node) error) error {
+func (a *app) serve(ctx context.Context, service node.Service, pprof bool, prepare func(*node.Node) error) error {
+	settings, err := service.Reread()
+	if err != nil {
+		return node.SetupError{Cause: err}
+	}
 	defer a.governMemory(ctx, settings)()
 	defer node.AddSpareThreads(a.Getenv)()
-	env := a.nodeEnv(settings.LogLevel)
-	env.Profiling = pprof
+	service.LogLevel = new(slog.LevelVar)
+	service.LogLevel.Set(settings.LogLevel.Level())
+	env := a.nodeEnv(service.LogLevel)
+	env.Profiling, env.Service = pprof, service
 	n, err := node.Open(ctx, settings, env)
 	if err == nil {
 		if err = prepare(n); err == nil {
@@ -72,9 +114,12 @@ func (a *app) governMemory(ctx context.Context, settings *config.Config) (releas
 }
 
 func (a *app) nodeEnv(level slog.Leveler) node.Env {
+	var handler slog.Handler = slog.NewTextHandler(a.Stderr, &slog.HandlerOptions{Level: level})
+	if systemd.IsJournal(a.Stderr) {
+		handler = systemd.NewJournalHandler(level, a.Stderr)
+	}
 	return node.Env{
-		Now: a.Now, Boot: lockclock.SystemBoot(), Random: rand.Reader,
-		Log:            slog.New(slog.NewTextHandler(a.Stderr, &slog.HandlerOptions{Level: level})),
+		Now: a.Now, Boot: lockclock.SystemBoot(), Random: rand.Reader, Log: slog.New(handler),
 		CredentialsDir: a.Getenv("CREDENTIALS_DIRECTORY"), Version: a.build().Version,
 	}
 }

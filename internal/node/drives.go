@@ -38,7 +38,7 @@ func (n *Node) addDrive(drive admin.NewDrive, usualGrade disk.Grade) (admin.Driv
 		return admin.DriveChange{}, fmt.Errorf("%w: %s is already this node's drive %s",
 			storage.ErrRefused, drive.Path, own.ID.Short())
 	}
-	configured, listed := Listed(n.config, drive.Path)
+	configured, listed := Listed(n.live.settings.Load(), drive.Path)
 	id, err := n.Storage.AddDrive(drive.Path, cmp.Or(drive.Grade, gradeOf(configured), usualGrade), drive.Wipe)
 	if err != nil {
 		return admin.DriveChange{}, adviseWipe(err)

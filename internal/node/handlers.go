@@ -33,6 +33,7 @@ func (n *Node) mountHandlers() error {
 	}
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
+		Reloader: n,
 	}, token)
 	if err != nil {
 		return err
@@ -72,8 +73,10 @@ func (n *Node) certificates() (issued, forS3 *certs.Source, err error) {
 	if err != nil || n.config.S3.CertificateFile == "" {
 		return issued, issued, err
 	}
-	forS3, err = certs.FromFiles(n.config.S3.CertificateFile, n.config.S3.KeyFile, n.env.forCerts())
-	return issued, forS3, err
+	if forS3, err = certs.FromFiles(n.config.S3.CertificateFile, n.config.S3.KeyFile, n.env.forCerts()); err != nil {
+		return nil, nil, SetupError{err}
+	}
+	return issued, forS3, nil
 }
 
 // ownAddresses are those that were configured, those that they led to, and those of the interfaces.

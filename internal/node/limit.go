@@ -11,14 +11,16 @@ import (
 
 // connectionLimit is shared by the listeners that it applies to.
 type connectionLimit struct {
-	most    int64
+	most    atomic.Int64
 	open    atomic.Int64
 	log     *slog.Logger
 	warning rate.Sometimes
 }
 
 func newConnectionLimit(most int, log *slog.Logger) *connectionLimit {
-	return &connectionLimit{most: int64(most), log: log, warning: rate.Sometimes{Interval: time.Minute}}
+	limit := &connectionLimit{log: log, warning: rate.Sometimes{Interval: time.Minute}}
+	limit.most.Store(int64(most))
+	return limit
 }
 
 // limitedListener closes connections beyond the limit at once. netutil.LimitListener would leave them waiting
@@ -35,12 +37,12 @@ func (l limitedListener) Accept() (net.Conn, error) {
 			return nil, err
 		}
 		conn := &countedConn{TCPConn: accepted, limit: l.limit}
-		if l.limit.open.Add(1) <= l.limit.most {
+		if l.limit.open.Add(1) <= l.limit.most.Load() {
 			return conn, nil
 		}
 		_ = conn.Close() // Nothing was sent on it.
 		l.limit.warning.Do(func() {
-			l.limit.log.Warn("too many connections; refusing new ones", "address", l.Addr(), "limit", l.limit.most)
+			l.limit.log.Warn("too many connections; refusing new ones", "address", l.Addr(), "limit", l.limit.most.Load())
 		})
 	}
 }

@@ -49,6 +49,7 @@ type Env struct {
 	Profiling bool
 	// DrainTimeout may be zero for the default.
 	DrainTimeout time.Duration
+	Service      Service
 }
 
 // Node is an open node.
@@ -68,6 +69,7 @@ type Node struct {
 	front    *front
 	started  time.Time
 	stopping atomic.Bool
+	live     live
 	// probes asks for a look at the drives. The channel sent is closed when that is done.
 	probes chan chan struct{}
 }
@@ -78,6 +80,7 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 		config: settings, env: env, dir: statedir.Dir(settings.StateDir), started: env.Now(),
 		probes: make(chan chan struct{}),
 	}
+	n.live.settings.Store(settings)
 	if err := n.open(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -87,7 +90,7 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 func (n *Node) open(ctx context.Context) error {
 	key, err := loadKey(n.dir, n.env)
 	if err != nil {
-		return err
+		return SetupError{err}
 	}
 	if n.lock, err = n.dir.Lock(); err != nil {
 		return err
@@ -95,8 +98,8 @@ func (n *Node) open(ctx context.Context) error {
 	if n.front, err = listen(n.config, n.env); err != nil {
 		return err
 	}
-	n.notify(systemd.Status("Opening the drives"))
-	if n.Storage, err = openStorage(ctx, n.config, n.env); err != nil {
+	defer n.announceStart()()
+	if n.Storage, err = openFollowing(ctx, n.live.settings.Load, n.env); err != nil {
 		return err
 	}
 	if err := checkKey(n.Storage, key); errors.Is(err, ErrWrongKey) {
@@ -144,7 +147,10 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
-	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.ILM.Run, n.clock.Run, n.answerProbes}
+	return []func(context.Context){
+		n.Healer.Run, n.Objects.Run, n.ILM.Run, n.clock.Run, n.answerProbes,
+		n.announce, n.feedWatchdog, n.answerHangups,
+	}
 }
 
 // Addresses are where the node listens, with the ports that it was given.
@@ -162,7 +168,7 @@ func (n *Node) Run(ctx context.Context) error {
 
 	n.env.Log.Info("stopping")
 	n.stopping.Store(true)
-	n.notify(systemd.Stopping("Finishing the requests under way"))
+	n.notify(systemd.Stopping(stoppingStatus))
 	n.front.drain()
 	stopWork()
 	workers.Wait()
@@ -181,7 +187,7 @@ func (n *Node) serve(ctx context.Context) error {
 	}
 	n.env.Log.Info("serving", "version", n.env.Version,
 		"https", addresses.HTTPS, "http", addresses.HTTP, "admin", addresses.Admin)
-	n.notify(systemd.Ready("Serving S3 on " + addresses.HTTPS))
+	n.notify(systemd.Ready(n.statusLine()))
 	select {
 	case <-ctx.Done():
 		return nil

@@ -16,13 +16,19 @@ import (
 
 // openStorage opens the configured drives. The caller holds the state directory's lock.
 func openStorage(ctx context.Context, settings *config.Config, env Env) (*storage.Storage, error) {
+	return openFollowing(ctx, func() *config.Config { return settings }, env)
+}
+
+// openFollowing is openStorage for a list of drives that may change.
+func openFollowing(ctx context.Context, current func() *config.Config, env Env) (*storage.Storage, error) {
+	settings := current()
 	if _, _, err := settings.FindDrives(); err != nil {
-		return nil, err
+		return nil, SetupError{err}
 	}
 	dir := statedir.Dir(settings.StateDir)
 	opened, err := storage.Open(ctx, storage.Config{
 		Paths: func() []string {
-			found, _, err := settings.FindDrives()
+			found, _, err := current().FindDrives()
 			if err != nil {
 				env.Log.Warn("cannot look for drives", "error", err)
 			}

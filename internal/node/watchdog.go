@@ -1,0 +1,83 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"sgd/internal/meta"
+	"sgd/systemd"
+)
+
+const (
+	// probeName is a latch that nothing else takes, and a name that no bucket can have.
+	probeName = "\x00watchdog"
+	// leaderPatience ends a probe's wait for other nodes, whose silence a restart of this one would not cure.
+	leaderPatience = time.Second
+	// stallsForgiven is how many drive timeouts in a row a probe may wait without any progress.
+	stallsForgiven = 2
+)
+
+func (n *Node) feedWatchdog(ctx context.Context) {
+	if n.env.Service.Watchdog > 0 {
+		n.watchdog().Run(ctx)
+	}
+}
+
+func (n *Node) watchdog() systemd.Watchdog {
+	checks := []systemd.Check{
+		{Name: "S3 requests", Probe: n.probeRequests},
+		{Name: "drives", Probe: func(context.Context) { n.Storage.Drives() }, Progress: n.failedDrives},
+	}
+	for _, group := range append([]*meta.Group{n.Storage.Meta.Grid()}, n.Storage.Meta.Partitions()...) {
+		checks = append(checks, systemd.Check{
+			Name:     fmt.Sprint("commits of metadata group ", group.ID()),
+			Probe:    func(ctx context.Context) { n.probeCommits(ctx, group) },
+			Progress: func() uint64 { return group.Revision() + n.failedDrives() },
+		})
+	}
+	return systemd.Watchdog{
+		Timeout: n.env.Service.Watchdog, Patience: stallsForgiven * n.config.DriveTimeout,
+		Checks: checks, Log: n.env.Log, Feed: systemd.FeedWatchdog,
+	}
+}
+
+// failedDrives counts as progress, since a commit may have to wait for one hung drive after another.
+func (n *Node) failedDrives() (count uint64) {
+	for _, drive := range n.Storage.Drives() {
+		if drive.Failure != nil {
+			count++
+		}
+	}
+	return count
+}
+
+// probeRequests asks the S3 server as a load balancer would, and looks a bucket up as every other request does.
+func (n *Node) probeRequests(context.Context) {
+	conn, err := n.front.inside.dial()
+	if err != nil {
+		return // The node is stopping.
+	}
+	defer conn.Close()
+	if _, err := io.WriteString(conn, "OPTIONS / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"); err == nil {
+		_, _ = io.Copy(io.Discard, conn)
+	}
+	_, _ = n.Objects.Bucket(probeName)
+}
+
+// probeCommits sends a change that writes nothing. It takes its turn behind the commit in flight, so it waits
+// for ever if that does, yet costs an idle node no drive IO and a full one no space.
+func (n *Node) probeCommits(ctx context.Context, group *meta.Group) {
+	// A change to full metadata may wait for new snapshots, which can take long and show no progress.
+	if n.Storage.Meta.Full() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, leaderPatience)
+	defer cancel()
+	_ = group.Update(ctx, []byte(probeName), func(txn *meta.Txn) error {
+		txn.AllowWhenFull()
+		txn.Require(func(meta.Latest) error { return nil })
+		return nil
+	})
+}
