@@ -66,13 +66,13 @@ linters:
             - {pkg: net/http, desc: this layer is S3's semantics without HTTP}
         below-node:
           list-mode: lax
-          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli}/**", "!**/test/**", "!$test"]
+          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,appliance}/**", "!**/test/**", "!$test"]
           deny:
             - {pkg: sgd/internal/node, desc: only commands import the wiring}
             - {pkg: sgd/internal/cli, desc: only the binary imports the commands}
         below-admin:
           list-mode: lax
-          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin}/**", "!**/test/**", "!$test"]
+          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin,appliance}/**", "!**/test/**", "!$test"]
           deny: [{pkg: sgd/internal/admin, desc: the admin API is above this layer}]
   exclusions:
     presets: [std-error-handling]
