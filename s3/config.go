@@ -10,6 +10,13 @@ import (
 	"sgd/internal/tenant"
 )
 
+// Gate lets a node refuse new requests, and know when the earlier ones have ended.
+type Gate interface {
+	// Enter reports whether a request may begin. If so, Leave is called when it ends.
+	Enter() bool
+	Leave()
+}
+
 // Config is what a handler is built from.
 type Config struct {
 	Objects *object.Store
@@ -21,6 +28,8 @@ type Config struct {
 	Random io.Reader // seeds the request IDs; without it, the clock does
 	Logger *slog.Logger
 
+	// Gate, if set, is passed by every request but OPTIONS. One that it refuses gets 503.
+	Gate Gate
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.
 	Finished func(Record)
 	// These have the defaults of their names when they are zero.

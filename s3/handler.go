@@ -111,6 +111,13 @@ func (r *request) run() (err error) {
 		return r.answerOptions()
 	}
 	r.allowOrigin()
+	if r.Gate != nil {
+		if !r.Gate.Enter() {
+			r.set("Connection", "close") // A new connection may reach another node.
+			return serviceUnavailable.errorf("The node is in maintenance. Try again later, or on another node.")
+		}
+		defer r.Gate.Leave()
+	}
 	defer r.leave()
 	if err := r.enter(&r.serving); err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"sgd/disk/hardware"
 	"sgd/internal/cli"
 )
 
@@ -19,6 +20,6 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	os.Exit(cli.Main(ctx, os.Args[1:], cli.Env{
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv, Version: version, Program: os.Args[0],
-		DefaultConfig: cli.ServiceConfig,
+		DefaultConfig: cli.ServiceConfig, Machine: hardware.ThisMachine,
 	}))
 }

@@ -8,7 +8,7 @@ import (
 	"sgd/disk"
 )
 
-// In all patterns, {drive} is a drive's ID, the short form of that, its path or its file name.
+// In all patterns, {drive} is a drive's ID, the short form of that, its serial, its path or its file name.
 const (
 	getStatus    = "GET /api/v1/status"
 	addDrive     = "POST /api/v1/drives"

@@ -22,6 +22,7 @@ type Services struct {
 	Usage    UsageSource
 	Grid     *grid.Settings
 	Node     Node
+	Field    Field
 	ILM      *scanner.Service
 	Reloader Reloader
 	Logger   *slog.Logger
@@ -38,6 +39,7 @@ func (s *Services) routes() []route {
 		s.keyRoutes(),
 		s.gridRoutes(),
 		s.nodeRoutes(),
+		s.fieldRoutes(),
 		s.ilmRoutes(),
 		s.reloadRoutes(),
 		s.profileRoutes(),

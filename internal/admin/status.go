@@ -4,8 +4,11 @@ import (
 	"time"
 
 	"sgd/disk"
+	"sgd/disk/hardware"
 	"sgd/ilm/scanner"
+	"sgd/internal/alert"
 	"sgd/internal/heal"
+	"sgd/internal/maintenance"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
@@ -27,6 +30,9 @@ type Status struct {
 	// Problems say why not everything has its full redundancy. Notices say what else there is to know.
 	Problems []string `json:"problems"`
 	Notices  []string `json:"notices"`
+	// Alerts say the same for programs, the most urgent first, and what to do.
+	Alerts      []alert.Alert      `json:"alerts"`
+	Maintenance maintenance.Status `json:"maintenance"`
 
 	Name      string             `json:"name"`
 	Site      string             `json:"site"`
@@ -95,6 +101,17 @@ type Drive struct {
 	Draining  bool `json:"draining"`
 	HoldsData bool `json:"holdsData"`
 	Space
+
+	// These are empty for a file. For a drive that is missing, they are the last that were known.
+	Serial string `json:"serial,omitempty"`
+	Model  string `json:"model,omitempty"`
+	WWN    string `json:"wwn,omitempty"`
+	Slot   string `json:"slot,omitempty"`
+	// Health is nil for a file, and for a drive that is missing.
+	Health *hardware.Health `json:"health,omitempty"`
+	// HasLight says that the slot has a locate light, and Locating that the node has switched it on since it started.
+	HasLight bool `json:"hasLight"`
+	Locating bool `json:"locating"`
 }
 
 // Task is long work under way.

@@ -32,6 +32,7 @@ in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
 		if err != nil {
 			return err
 		}
+		a.Machine = "" // A demo leaves the machine's drives alone.
 		ctx, dir, settings := cmd.Context(), demo.Dir(home), demo.Settings()
 		setAddresses(settings)
 		created, err := dir.Create(ctx, settings, driveSize, a.nodeEnv(slog.LevelError))

@@ -13,16 +13,17 @@ import (
 )
 
 func (a *app) driveCommand() *cobra.Command {
-	cmd := parentCommand("drive", "Manage the running node's drives",
+	cmd := parentCommand("drive", "Manage the node's drives",
 		adminCommand(a, &cobra.Command{Use: "list", Short: "List the drives"}, describeDrives,
 			func(ctx context.Context, node *admin.Client, _ []string) ([]admin.Drive, error) {
 				status, err := node.Status(ctx)
 				return status.Drives, err
 			}),
 		a.driveAddCommand(), a.driveDrainCommand(), a.driveFailCommand(), a.driveReplaceCommand(), a.driveScrubCommand(),
+		a.driveCandidatesCommand(), a.driveLocateCommand(), a.driveScanCommand(),
 	)
-	cmd.Long = `A DRIVE is named by its ID, its path or its file name. Commands that start long work wait for it
-unless you give --no-wait. Interrupting the wait does not stop the work.`
+	cmd.Long = `A DRIVE is named by its ID, its serial, its path or its file name. Commands that start long work
+wait for it unless you give --no-wait. Interrupting the wait does not stop the work.`
 	return a.offerJSON(cmd)
 }
 

@@ -105,6 +105,9 @@ func (j job) await(
 		if outcome, err = j.outcome(status); outcome != "" || err != nil {
 			return true, err
 		}
+		if status.Maintenance.Active() {
+			return true, errHeldByMaintenance
+		}
 		patience, reason := idlePatience, strings.Join(status.Problems, " ")
 		if task, found := findTask(status, j.kinds...); found {
 			showTask(shown, task)

@@ -219,6 +219,8 @@ func (a *app) awaitPass(ctx context.Context, node *admin.Client, asked admin.ILM
 		switch {
 		case err != nil || pass.Number > 0 && !status.Draining:
 			return true, err
+		case inMaintenance(ctx, node):
+			return true, errHeldByMaintenance
 		case pass.Number > 0:
 			shown.show("Draining flash: " + flashCell(status.Flash))
 		case status.Current != nil:

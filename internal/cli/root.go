@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+
+	"sgd/disk/hardware"
 )
 
 const (
@@ -33,6 +35,8 @@ type Env struct {
 	Program string
 	// DefaultConfig is the file of the machine's own node, for when no other is named. It may be empty.
 	DefaultConfig string
+	// Machine is where the hardware is found. Without it there is none.
+	Machine hardware.Root
 }
 
 // app is what all commands share during one run.
@@ -63,6 +67,8 @@ func (a *app) rootCommand() *cobra.Command {
 		a.serveCommand(),
 		a.reloadCommand(),
 		a.driveCommand(),
+		a.maintenanceCommand(),
+		a.passwordCommand(),
 		a.checkCommand(),
 		a.recoverCommand(),
 		a.statusCommand(),

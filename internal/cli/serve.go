@@ -120,7 +120,7 @@ func (a *app) nodeEnv(level slog.Leveler) node.Env {
 	}
 	return node.Env{
 		Now: a.Now, Boot: lockclock.SystemBoot(), Random: rand.Reader, Log: slog.New(handler),
-		CredentialsDir: a.Getenv("CREDENTIALS_DIRECTORY"), Version: a.build().Version,
+		CredentialsDir: a.Getenv("CREDENTIALS_DIRECTORY"), Version: a.build().Version, Machine: a.machine(),
 	}
 }
 

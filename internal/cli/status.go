@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strconv"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 
 	"sgd/ilm"
 	"sgd/internal/admin"
+	"sgd/internal/alert"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
@@ -112,9 +114,14 @@ func showTask(p *progress, task admin.Task) {
 }
 
 func describeStatus(t *table, s admin.Status) {
-	t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, s.State, survival(s.CanLose)))
+	state := string(s.State)
+	if s.Maintenance.Active() {
+		state = "in maintenance"
+	}
+	t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, state, survival(s.CanLose)))
 	describeList(t, "Problems:", s.Problems)
 	describeList(t, "Notices:", s.Notices)
+	describeActions(t, s.Alerts)
 	if len(s.Tasks) > 0 {
 		t.paragraph("Under way:")
 	}
@@ -158,6 +165,15 @@ func describeList(t *table, heading string, lines []string) {
 	}
 }
 
+func describeActions(t *table, alerts []alert.Alert) {
+	if len(alerts) > 0 {
+		t.paragraph("What to do:")
+	}
+	for _, a := range alerts {
+		t.row("  "+string(a.Severity), string(a.Code), a.Action)
+	}
+}
+
 func survival(canLose int) string {
 	switch {
 	case canLose < 0:
@@ -195,12 +211,24 @@ func describePlacements(t *table, p admin.Protection) {
 }
 
 func describeDrives(t *table, drives []admin.Drive) {
-	t.row("DRIVE", "GRADE", "STATE", "SIZE", "USED", "PATH")
+	// Files that serve as drives have nothing to put in the hardware's columns.
+	physical := slices.ContainsFunc(drives, func(d admin.Drive) bool { return d.Serial+d.Slot+d.Model != "" })
+	row := func(usual, ofHardware []string, path string) {
+		if physical {
+			usual = append(usual, ofHardware...)
+		}
+		t.row(append(usual, path)...)
+	}
+	row([]string{"DRIVE", "GRADE", "STATE", "SIZE", "USED"}, []string{"SLOT", "SERIAL", "MODEL", "HEALTH"}, "PATH")
 	for _, d := range drives {
 		state := string(d.State)
 		if d.Draining {
 			state += ", draining"
 		}
-		t.row(d.ID.Short(), d.Grade.String(), state, d.TotalBytes.Rounded(), d.UsedBytes.Rounded(), d.Path)
+		if d.Locating {
+			state += ", light on"
+		}
+		row([]string{d.ID.Short(), d.Grade.String(), state, d.TotalBytes.Rounded(), d.UsedBytes.Rounded()},
+			[]string{orDash(d.Slot), orDash(d.Serial), orDash(d.Model), healthCell(d.Health)}, d.Path)
 	}
 }

@@ -12,7 +12,8 @@ import (
 	"sgd/internal/storage"
 )
 
-// findDrive also knows a drive by another of its paths, such as /dev/sdb for a name in /dev/disk/by-id.
+// findDrive also knows a drive by its serial, and by another of its paths,
+// such as /dev/sdb for a name in /dev/disk/by-id.
 func (n *Node) findDrive(name string) (*admin.Drive, error) {
 	drive, err := n.Storage.FindDrive(name)
 	if errors.Is(err, storage.ErrNoSuchDrive) {
@@ -20,12 +21,16 @@ func (n *Node) findDrive(name string) (*admin.Drive, error) {
 		alias := func(d storage.Drive) bool { return d.Failure == nil && sameFile(d.Name, name) }
 		if i := slices.IndexFunc(drives, alias); i >= 0 {
 			drive, err = drives[i], nil
+		} else if id, found := n.book.WithSerial(name); found {
+			drive, err = n.Storage.FindDrive(id.String())
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &describeDrives(n.Storage, []storage.Drive{drive})[0], nil
+	described := describeDrives(n.Storage, []storage.Drive{drive})
+	n.addHardware(context.Background(), described)
+	return &described[0], nil
 }
 
 // AddDrive implements admin.Node.

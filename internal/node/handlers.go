@@ -33,7 +33,7 @@ func (n *Node) mountHandlers() error {
 	}
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n,
+		Reloader: n, Field: n,
 	}, token)
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func (n *Node) mountHandlers() error {
 	}
 
 	s3Handler := s3.NewHandler(s3.Config{
-		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready,
+		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
 		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	})
 	n.front.https.secure(forS3)

@@ -19,12 +19,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sgd/disk/hardware"
 	"sgd/ilm/scanner"
 	"sgd/internal/admin"
+	"sgd/internal/alert"
 	"sgd/internal/config"
+	"sgd/internal/drivebook"
 	"sgd/internal/grid"
 	"sgd/internal/heal"
 	"sgd/internal/lockclock"
+	"sgd/internal/maintenance"
 	"sgd/internal/object"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
@@ -50,6 +54,10 @@ type Env struct {
 	// DrainTimeout may be zero for the default.
 	DrainTimeout time.Duration
 	Service      Service
+	// Machine is where the drives' hardware is found. Without it there is none.
+	Machine hardware.Root
+	// AskDrive may be nil for hardware.Ask.
+	AskDrive func(hardware.Drive) (hardware.Health, error)
 }
 
 // Node is an open node.
@@ -72,6 +80,10 @@ type Node struct {
 	live     live
 	// probes asks for a look at the drives. The channel sent is closed when that is done.
 	probes chan chan struct{}
+
+	book         *drivebook.Book
+	maintenance  *maintenance.Mode
+	alertSources []alert.Source
 }
 
 // Open takes the state directory, the ports and the drives. Connections wait until Run. The caller calls Close.
@@ -105,6 +117,9 @@ func (n *Node) open(ctx context.Context) error {
 	if err := checkKey(n.Storage, key); errors.Is(err, ErrWrongKey) {
 		return fmt.Errorf("%w. Run 'sgd recover' with the grid's recovery file", err)
 	} else if err != nil {
+		return err
+	}
+	if err := n.openField(); err != nil {
 		return err
 	}
 	if err := n.openServices(secret.NewKeyring(key, n.env.Random)); err != nil {
@@ -148,9 +163,14 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
-		n.Healer.Run, n.Objects.Run, n.ILM.Run, n.clock.Run, n.answerProbes,
+		n.runUpkeep, n.book.Run, n.clock.Run, n.answerProbes,
 		n.announce, n.feedWatchdog, n.answerHangups,
 	}
+}
+
+// upkeep is the background work that maintenance pauses. Each returns when its context ends, and can be run again.
+func (n *Node) upkeep() []func(context.Context) {
+	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.ILM.Run}
 }
 
 // Addresses are where the node listens, with the ports that it was given.
@@ -218,7 +238,9 @@ func (n *Node) notify(err error) {
 	}
 }
 
-func (n *Node) ready() bool { return !n.stopping.Load() && n.Storage.Meta.Err() == nil }
+func (n *Node) ready() bool {
+	return !n.stopping.Load() && !n.maintenance.Active() && n.Storage.Meta.Err() == nil
+}
 
 func (n *Node) locksExist() (bool, error) {
 	buckets, err := n.Objects.AllBuckets()

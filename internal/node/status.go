@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"time"
 
@@ -16,12 +15,8 @@ import (
 	"sgd/raid"
 )
 
-const (
-	// noticeableLag is how far the lock clock may be behind before the status says so.
-	noticeableLag = 5 * time.Minute
-	// probePatience keeps a hung drive from holding up the status.
-	probePatience = time.Second
-)
+// probePatience keeps a hung drive from holding up the status.
+const probePatience = time.Second
 
 // Status implements admin.Node.
 func (n *Node) Status(ctx context.Context) admin.Status {
@@ -40,32 +35,15 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 		Tasks: describeTasks(health.Tasks), LastScrub: health.Scrub.Finished, MendedBlocks: health.MendedBlocks,
 	}
 	status.Capacity = capacityOf(status.Drives)
-	n.addILM(&status)
+	var ilmFailure error
+	status.ILM, ilmFailure = n.ILM.Status()
+	status.Maintenance = n.maintenance.Status()
+	n.addHardware(ctx, status.Drives)
+	n.addAlerts(&status, health, ilmFailure)
 	if len(status.Problems) > 0 {
 		status.State = admin.StateDegraded
 	}
-	if lag := n.clock.Lag(); lag > noticeableLag {
-		status.Notices = append(status.Notices, fmt.Sprintf("Object locks end %v late: the system's clock jumped, "+
-			"or the machine was off. The lock clock catches up by 14 minutes a day.", lag.Round(time.Second)))
-	} else if lag < -noticeableLag {
-		status.Notices = append(status.Notices, fmt.Sprintf("The system's clock was set back by %v. Default retentions "+
-			"are that much longer for as long as a bucket with locks exists.", -lag.Round(time.Second)))
-	}
 	return status
-}
-
-func (n *Node) addILM(status *admin.Status) {
-	var err error
-	if status.ILM, err = n.ILM.Status(); err != nil {
-		status.Problems = append(status.Problems, fmt.Sprintf("ILM cannot work: %v.", err))
-	}
-	if stuck := status.ILM.Unachievable + status.ILM.Failed; stuck > 0 {
-		status.Problems = append(status.Problems,
-			fmt.Sprintf("ILM had to leave %d of the objects as they were, such as %s.", stuck, status.ILM.Problem))
-	}
-	if status.ILM.Settling {
-		status.Problems = append(status.Problems, admin.ILMSettling)
-	}
 }
 
 // probe has the drives looked at, so that one that was pulled a moment ago is known to be gone.
