@@ -7,7 +7,8 @@ func (g *Group) Tamper(key string) error {
 
 // ProposeFromEarlierTerm proposes what a deposed leader would have decided.
 func (g *Group) ProposeFromEarlierTerm(key string) error {
-	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: []write{{key: []byte(key)}, new(digests).write()}})
+	writes := []write{{key: []byte(key)}, new(digests).write()}
+	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: writes})
 	return err
 }
 

@@ -66,7 +66,9 @@ type Storage struct {
 // Open finds the node's drives and starts on them. If it cannot be sure of the node's latest
 // state, it says why and has changed nothing.
 func Open(ctx context.Context, config Config) (*Storage, error) {
-	s := &Storage{config: config, buffers: disk.NewBuffers(config.TransferMemory / 2), drives: map[disk.DriveID]*disk.Drive{}}
+	s := &Storage{
+		config: config, buffers: disk.NewBuffers(config.TransferMemory / 2), drives: map[disk.DriveID]*disk.Drive{},
+	}
 	err := s.findDrives()
 	if err == nil {
 		err = s.stack(ctx)

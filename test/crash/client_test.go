@@ -89,7 +89,8 @@ func (c *client) advanceUpload(ctx context.Context, k *key) error {
 			return err
 		}
 		data := c.newContent()
-		part, err := c.objects.PutPart(ctx, bucket, object.PartTarget{Key: k.name, UploadID: started.ID, Number: 1}, data.body())
+		target := object.PartTarget{Key: k.name, UploadID: started.ID, Number: 1}
+		part, err := c.objects.PutPart(ctx, bucket, target, data.body())
 		if err == nil {
 			k.upload = &upload{started.ID, part.ETag, data}
 		}
