@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"sgd/internal/network"
 	"sgd/internal/units"
 	"sgd/internal/yamlfile"
 )
@@ -32,6 +33,12 @@ type Config struct {
 	Admin        Admin         `yaml:"admin"`
 	Memory       Memory        `yaml:"memory"`
 	LogLevel     LogLevel      `yaml:"logLevel"`
+	// Network is nil if the machine's network is somebody else's business.
+	Network *network.Settings `yaml:"network"`
+	// RuntimeDir and ResolvConf may be empty; ForNetwork has their defaults. They are not part of Network, so that the
+	// admin API cannot choose which files the node writes.
+	RuntimeDir string `yaml:"runtimeDir"`
+	ResolvConf string `yaml:"resolvConf"`
 }
 
 // Node names this node and its place in the grid.
@@ -132,7 +139,7 @@ func Load(path string) (*Config, error) {
 }
 
 func (c *Config) resolvePaths(dir string) {
-	paths := []*string{&c.StateDir, &c.S3.CertificateFile, &c.S3.KeyFile}
+	paths := []*string{&c.StateDir, &c.S3.CertificateFile, &c.S3.KeyFile, &c.RuntimeDir, &c.ResolvConf}
 	for i := range c.Drives {
 		paths = append(paths, &c.Drives[i].Path)
 	}

@@ -52,7 +52,7 @@ func (c *Config) problems() []problem {
 			{"memory.transferBuffers", checkRange(c.Memory.TransferBuffers, minTransferBuffers, maxMemoryPool)},
 			{"logLevel", checkChoice(string(c.LogLevel), c.LogLevel.Allowed())},
 		},
-		c.checkDrives(), c.checkAddresses(), c.checkCertificate())
+		c.checkDrives(), c.checkAddresses(), c.checkCertificate(), c.checkNetwork())
 	if c.Memory.ReadCache != 0 {
 		if err := checkRange(c.Memory.ReadCache, minReadCache, maxMemoryPool); err != nil {
 			checks = append(checks, problem{"memory.readCache", fmt.Errorf("%w, or 0 for no cache", err)})

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"bytes"
 	"errors"
 	"io/fs"
 	"os"
@@ -9,14 +8,16 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"sgd/internal/atomicfile"
 )
 
 const (
 	// fileHeader marks a file as ours.
 	fileHeader = "# Written by sgd from its network settings. Changes are lost.\n"
-	// setAsideSuffix is added to the name of a file that was in the way, until ours is no longer needed.
-	setAsideSuffix = ".before-sgd"
+	// keptPrefix turns what a file held before into comments, until ours is no longer needed.
+	keptPrefix = "# before sgd: "
 )
 
 // services returns what is declared, and fills what is not from the leases, the Grid Network's first.
@@ -60,36 +61,52 @@ func (d DNS) lines() []string {
 	return lines
 }
 
-// keepFile makes path hold the lines. With none, it removes the file if that is ours.
+// keepFile makes path hold the lines. With none, it puts back what the file held before, or else removes it.
 func keepFile(path string, lines []string) error {
 	if path == "" {
 		return nil
 	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
 	old, err := os.ReadFile(path)
+	ours := strings.HasPrefix(string(old), fileHeader)
+	if len(lines) == 0 && !ours {
+		return nil
+	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	ours := bytes.HasPrefix(old, []byte(fileHeader))
-	if len(lines) == 0 {
-		if !ours {
-			return nil
+	var before, kept strings.Builder
+	for line := range strings.Lines(string(old)) {
+		if earlier, marked := strings.CutPrefix(line, keptPrefix); !ours {
+			before.WriteString(line)
+		} else if marked {
+			before.WriteString(earlier)
 		}
-		if err := os.Rename(path+setAsideSuffix, path); !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		return os.Remove(path)
 	}
-	text := fileHeader + strings.Join(lines, "\n") + "\n"
-	if string(old) == text {
+	for line := range strings.Lines(before.String()) {
+		kept.WriteString(keptPrefix + line)
+	}
+	text := before.String()
+	if len(lines) > 0 {
+		text = fileHeader + strings.Join(lines, "\n") + "\n" + kept.String()
+	}
+	if text == string(old) || (text == "" && os.Remove(path) == nil) {
 		return nil
 	}
+	return replaceFile(path, []byte(text))
+}
+
+func replaceFile(path string, text []byte) error {
+	const readable = 0o644
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	if !ours {
-		if err := ignore(os.Rename(path, path+setAsideSuffix), fs.ErrNotExist); err != nil {
-			return err
-		}
+	err := atomicfile.Write(path, text, readable)
+	// A service may be allowed to write this one file, and nothing else in its directory.
+	if errors.Is(err, unix.EROFS) || errors.Is(err, unix.EBUSY) || errors.Is(err, fs.ErrPermission) {
+		return os.WriteFile(path, text, readable)
 	}
-	return atomicfile.Write(path, []byte(text), 0o644)
+	return err
 }
