@@ -13,6 +13,7 @@ import (
 
 	"sgd/ilm/scanner"
 	"sgd/internal/grid"
+	"sgd/internal/network"
 	"sgd/internal/tenant"
 )
 
@@ -25,6 +26,7 @@ type Services struct {
 	Field    Field
 	ILM      *scanner.Service
 	Reloader Reloader
+	Network  *network.Manager
 	Logger   *slog.Logger
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
@@ -42,6 +44,7 @@ func (s *Services) routes() []route {
 		s.fieldRoutes(),
 		s.ilmRoutes(),
 		s.reloadRoutes(),
+		s.networkRoutes(),
 		s.profileRoutes(),
 	)
 }

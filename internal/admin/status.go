@@ -9,6 +9,7 @@ import (
 	"sgd/internal/alert"
 	"sgd/internal/heal"
 	"sgd/internal/maintenance"
+	"sgd/internal/network"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
@@ -51,6 +52,7 @@ type Status struct {
 	Drives      []Drive        `json:"drives"`
 	Tasks       []Task         `json:"tasks"`
 	ILM         scanner.Status `json:"ilm"`
+	Network     network.Status `json:"network"`
 	// LastScrub is when the routine scrub last finished. MendedBlocks counts from the node's start.
 	LastScrub    time.Time `json:"lastScrub,omitzero"`
 	MendedBlocks int64     `json:"mendedBlocks"`

@@ -16,7 +16,6 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/network"
-	"sgd/internal/statedir"
 	"sgd/net/link"
 )
 
@@ -35,10 +34,6 @@ func (a *app) netCommand() *cobra.Command {
 		a.netTestCommand(),
 		a.netGuardCommand(),
 	))
-}
-
-func isDown(err error) bool {
-	return errors.Is(err, statedir.ErrNotRunning) || errors.Is(err, admin.ErrNoAnswer)
 }
 
 // networkStatus asks the node, or else the kernel.

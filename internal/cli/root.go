@@ -77,6 +77,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.tenantCommand(),
 		a.ilmCommand(),
 		a.gridCommand(),
+		a.netCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)

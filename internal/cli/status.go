@@ -134,6 +134,7 @@ func describeStatus(t *table, s admin.Status) {
 	}
 	t.row()
 	describeAddresses(t, s.Addresses)
+	describeNetworkBriefly(t, s.Network)
 	t.row("Running since:", timeCell(s.Started)+", sgd "+s.Version)
 	t.row("Stored:", s.StoredBytes.Rounded()+" before redundancy")
 	if s.ILM.BuiltIn {

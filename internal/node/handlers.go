@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -33,7 +34,7 @@ func (n *Node) mountHandlers() error {
 	}
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n, Field: n,
+		Reloader: n, Network: n.Network, Field: n,
 	}, token)
 	if err != nil {
 		return err
@@ -68,7 +69,11 @@ func (n *Node) certificates() (issued, forS3 *certs.Source, err error) {
 	reread := &rate.Sometimes{Interval: rereadInterfaces}
 	issued, err = authority.ServerCertificate(func() certs.Names {
 		reread.Do(func() { addresses.Store(new(n.ownAddresses())) })
-		return certs.Names{Addresses: *addresses.Load(), Domains: n.Grid.Options().Domains}
+		all := slices.Clone(*addresses.Load())
+		for _, address := range n.Network.Addresses() {
+			all = append(all, address.String())
+		}
+		return certs.Names{Addresses: all, Domains: n.Grid.Options().Domains}
 	})
 	if err != nil || n.config.S3.CertificateFile == "" {
 		return issued, issued, err

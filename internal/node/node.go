@@ -4,8 +4,8 @@
 //   - Whatever opens the drives holds the state directory's lock.
 //   - A node serves only with the master key whose fingerprint the grid group records (table 'K'). Only Init makes
 //     a key, for drives that it formats, and it writes the recovery file first.
-//   - A start takes the state directory and the ports before it opens a drive.
-//   - A stop ends the requests, then the background work, and then closes the storage.
+//   - A start takes the state directory, brings the network up and takes the ports before it opens a drive.
+//   - A stop gives up the HA addresses, ends the requests and then the background work, and closes the storage.
 package node
 
 import (
@@ -29,6 +29,7 @@ import (
 	"sgd/internal/heal"
 	"sgd/internal/lockclock"
 	"sgd/internal/maintenance"
+	"sgd/internal/network"
 	"sgd/internal/object"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
@@ -68,6 +69,7 @@ type Node struct {
 	Tenants *tenant.Store
 	Objects *object.Store
 	ILM     *scanner.Service
+	Network *network.Manager
 
 	config   *config.Config
 	env      Env
@@ -76,6 +78,7 @@ type Node struct {
 	clock    *lockclock.Clock
 	front    *front
 	started  time.Time
+	serving  atomic.Bool
 	stopping atomic.Bool
 	live     live
 	// probes asks for a look at the drives. The channel sent is closed when that is done.
@@ -107,7 +110,7 @@ func (n *Node) open(ctx context.Context) error {
 	if n.lock, err = n.dir.Lock(); err != nil {
 		return err
 	}
-	if n.front, err = listen(n.config, n.env); err != nil {
+	if err := n.openNetwork(); err != nil {
 		return err
 	}
 	defer n.announceStart()()
@@ -186,6 +189,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	err := n.serve(ctx)
 
+	n.Network.Resign()
 	n.env.Log.Info("stopping")
 	n.stopping.Store(true)
 	n.notify(systemd.Stopping(stoppingStatus))
@@ -205,6 +209,7 @@ func (n *Node) serve(ctx context.Context) error {
 	if err := n.dir.WriteAddresses(addresses); err != nil {
 		return fmt.Errorf("publish the node's addresses: %w", err)
 	}
+	n.serving.Store(true)
 	n.env.Log.Info("serving", "version", n.env.Version,
 		"https", addresses.HTTPS, "http", addresses.HTTP, "admin", addresses.Admin)
 	n.notify(systemd.Ready(n.statusLine()))
@@ -220,11 +225,14 @@ func (n *Node) serve(ctx context.Context) error {
 
 // Close gives up the ports, the drives and the state directory. Run has returned, or was never called.
 func (n *Node) Close() (err error) {
+	if n.Network != nil {
+		err = n.Network.Close()
+	}
 	if n.front != nil {
 		n.front.close()
 	}
 	if n.Storage != nil {
-		err = n.Storage.Close()
+		err = errors.Join(err, n.Storage.Close())
 	}
 	if n.lock != nil {
 		err = errors.Join(err, n.lock.Close())

@@ -37,7 +37,9 @@ func (l *live) reloadNotice() string {
 
 // changesLive reports whether a reload applies a key. One that is not named here waits for a restart.
 func changesLive(key string) bool {
-	return slices.Contains([]string{"drives", "logLevel", "s3.certificateFile", "s3.keyFile", "s3.maxConnections"}, key)
+	return slices.Contains([]string{
+		"drives", "logLevel", "network", "s3.certificateFile", "s3.keyFile", "s3.maxConnections",
+	}, key)
 }
 
 func (n *Node) answerHangups(ctx context.Context) {
@@ -106,6 +108,7 @@ func (n *Node) reload(ctx context.Context) (admin.Reloaded, error) {
 	if level := n.env.Service.LogLevel; level != nil {
 		level.Set(next.LogLevel.Level())
 	}
+	n.Network.Reload(next.Network)
 	n.probe(ctx) // A missing drive may be among those that are listed now.
 	return admin.Reloaded{
 		Applied:     slices.DeleteFunc(changedKeys(previous, next), func(key string) bool { return !changesLive(key) }),

@@ -43,6 +43,8 @@ type Service struct {
 	Hangups <-chan os.Signal
 	// LogLevel, if set, follows the configuration.
 	LogLevel *slog.LevelVar
+
+	listenConfig net.ListenConfig
 }
 
 // SetupError is a failure to start that lasts until somebody changes the configuration, the units or the key.
@@ -62,7 +64,7 @@ func (s Service) listeners(name, address string) ([]*net.TCPListener, error) {
 	if len(s.Sockets[name]) > 0 || address == "" {
 		return s.Sockets[name], nil
 	}
-	listener, err := net.Listen("tcp", address)
+	listener, err := s.listenConfig.Listen(context.Background(), "tcp", address)
 	if err != nil {
 		return nil, err
 	}

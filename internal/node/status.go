@@ -40,6 +40,7 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 	status.Maintenance = n.maintenance.Status()
 	n.addHardware(ctx, status.Drives)
 	n.addAlerts(&status, health, ilmFailure)
+	n.addNetwork(&status)
 	if len(status.Problems) > 0 {
 		status.State = admin.StateDegraded
 	}
