@@ -30,7 +30,7 @@
 // a netlink event twice a second, which [IsVirtualUpdate] recognises.
 //
 // The Active node sends gratuitous ARP and unsolicited neighbour advertisements every 0.5 s for 4 s, and then every
-// 10 s. It starts over when it hears of a second Active node, as after a partition. The loser of such a meeting sends
+// 5 s. It starts over when it hears of a second Active node, as after a partition. The loser of such a meeting sends
 // one last advertisement, so that the winner does hear of it.
 //
 // # Defaults and limits
@@ -67,8 +67,10 @@
 //	    }
 //	}
 //
-// An IPv6-only group has all its addresses in virtual_ipaddress. With peers, add unicast_src_ip and unicast_peer. Leave
-// use_vmac, vrrp_strict and v3_checksum_as_v2 off. Like keepalived, the package includes a pseudo-header in the
-// checksums that it sends over IPv4. It also accepts checksums without one, which is what RFC 9568 asks for; a router
-// that accepts only those cannot be a member.
+// An IPv6-only group has all its addresses in virtual_ipaddress. With peers, add unicast_src_ip, unicast_peer and
+// "unicast_ttl 255", without which keepalived 2.2.7 sends IPv6 with a hop limit of 64 and is ignored. Leave use_vmac,
+// vrrp_strict and v3_checksum_as_v2 off.
+//
+// Like keepalived, the package includes a pseudo-header in the checksums that it sends over IPv4. It also accepts
+// checksums without one, which is what RFC 9568 asks for; a router that accepts only those cannot be a member.
 package vrrp

@@ -159,8 +159,8 @@ func (g *Group) receive(packet datagram) {
 	}
 	// It still counts, or changing the list on one node after another would make two owners.
 	if !sameAddresses(heard.addresses, g.config.advertised()) {
-		g.warn(fmt.Errorf("%v lists other addresses, such as %v: give all nodes the same, and each group its own ID",
-			packet.from, heard.addresses[:min(len(heard.addresses), maxAddresses)]))
+		g.warn(fmt.Errorf("%v lists other addresses (%d, from %v on): give all nodes the same, and each group its own ID",
+			packet.from, len(heard.addresses), heard.addresses[0]))
 	}
 	g.apply(g.machine.receive(time.Now(), member{packet.from, heard.priority}, heard.interval))
 }

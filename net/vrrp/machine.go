@@ -11,7 +11,7 @@ const (
 	burstLength = 2 * addressLifetime
 	burstGap    = 500 * time.Millisecond
 	// reminderGap bounds how long a neighbour stays wrong after a second owner that this node never heard.
-	reminderGap = 10 * time.Second
+	reminderGap = 5 * time.Second
 )
 
 // output is what the machine wants sent. Its caller first makes the addresses match the state.

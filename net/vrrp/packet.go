@@ -68,7 +68,7 @@ func decode(d datagram, id int) (advertisement, error) {
 	case a.id != id:
 		err = errOtherGroup
 	case d.ttl != linkTTL:
-		err = fmt.Errorf("its TTL is %d, not %d: the nodes must share a link", d.ttl, linkTTL)
+		err = fmt.Errorf("its TTL is %d: the nodes must share a link, and keepalived needs unicast_ttl 255", d.ttl)
 	case b[0]>>4 != version:
 		err = fmt.Errorf("it is of VRRP version %d: set the sender to version %d", b[0]>>4, version)
 	case b[0]&0xf != typeAdvertisement:
