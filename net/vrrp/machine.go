@@ -143,8 +143,13 @@ func (m *machine) noticePause(now time.Time) {
 	}
 }
 
-// reannounce starts a burst of announcements.
-func (m *machine) reannounce(now time.Time) { m.burstUntil = now.Add(burstLength) }
+// reannounce starts a burst of announcements at once, or prolongs the one under way.
+func (m *machine) reannounce(now time.Time) {
+	if now.After(m.burstUntil) {
+		m.announcedAt = now.Add(-burstGap)
+	}
+	m.burstUntil = now.Add(burstLength)
+}
 
 func (m *machine) announceAt() time.Time {
 	if m.announcedAt.Before(m.burstUntil) {
@@ -163,7 +168,7 @@ func (m *machine) tick(now time.Time) (out output) {
 			return out
 		}
 		m.enter(now, Active, m.takeoverReason)
-		m.advertiseAt, m.announcedAt = now, now.Add(-burstGap)
+		m.advertiseAt, m.burstUntil = now, time.Time{}
 		m.reannounce(now)
 	}
 	if m.state != Active {
