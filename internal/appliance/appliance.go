@@ -46,6 +46,8 @@ var ErrBusy = errors.New("the drives are being changed by another program: try a
 type Options struct {
 	// Drives lists the drives that may be used. No other is ever opened.
 	Drives func() ([]hardware.Drive, error)
+	// BootPort names the NIC that the machine has booted from, or nothing to leave the network alone.
+	BootPort func() string
 	// StateDir is where the state volume in use is mounted.
 	StateDir statedir.Dir
 	// RunDir is a directory in RAM for the mounts, the lock and the status.
@@ -68,7 +70,7 @@ func OnImage() bool {
 // System returns the options of a machine that runs the node image.
 func System(env node.Env) Options {
 	return Options{
-		Drives: builtInDrives, StateDir: StateDir, RunDir: "/run/sgd-appliance", LinkDir: "/dev/sgd",
+		Drives: builtInDrives, BootPort: bootPort, StateDir: StateDir, RunDir: "/run/sgd-appliance", LinkDir: "/dev/sgd",
 		Patience: 15 * time.Second, Timeout: 30 * time.Second, Env: env,
 	}
 }

@@ -60,10 +60,8 @@ func (k *keeper) choose(ctx context.Context) (*stateVolume, State, string) {
 		return nil, NeedsRecovery, "The drives hold a node, but no state volume of it works. " +
 			"Put one of its state drives back, or recover it with its recovery file. Nothing has been changed."
 	case k.Boot.Setup != "":
-		if err := k.unattended.keepTrying(ctx, k, k.setUpUnattended); err != nil {
-			return nil, Blank, "The unattended set-up has failed, and is tried again: " + err.Error()
-		}
-		return nil, SettingUp, "Setting up from the file that the kernel command line names."
+		state, message := k.tryUnattended(ctx)
+		return nil, state, message
 	case slices.ContainsFunc(k.drives, func(d Drive) bool { return d.leftOver }):
 		return nil, Blank, "A set-up was interrupted before the node had stored anything. Set it up again."
 	}

@@ -21,6 +21,8 @@ type Services interface {
 	Start(ctx context.Context) error
 	// Stop returns when the node has gone. Its state directory may be dead, so it need not be gentle.
 	Stop(ctx context.Context) error
+	// Connect gives the machine a network before it is a node, until disconnect is called. A lease may come later.
+	Connect(ctx context.Context) (disconnect func(), err error)
 }
 
 // KeepOptions say how to keep a machine.
@@ -47,7 +49,9 @@ type keeper struct {
 
 	jobs                 sync.WaitGroup
 	unattended, handover job
-	published            Status
+	// disconnect is set while the machine has the network for an unattended set-up.
+	disconnect func()
+	published  Status
 }
 
 // Keep finds the node's state volumes, starts the node on the newest, copies its settings to the others, and moves it
@@ -64,10 +68,14 @@ func (m *Machine) Keep(ctx context.Context, options KeepOptions) error {
 		Machine: m, KeepOptions: options, log: m.options.Env.Log, volumes: map[string]*stateVolume{},
 		survey: survey{machine: m, lastArrival: m.options.Env.Now()},
 	}
+	if err := k.listen(ctx); err != nil {
+		return err
+	}
 	for ok := true; ok; ok = pause(ctx, options.Interval) {
 		k.publish(k.step(ctx))
 	}
 	k.jobs.Wait()
+	k.leaveNetwork()
 	return k.close(context.WithoutCancel(ctx))
 }
 
@@ -141,6 +149,7 @@ func (k *keeper) run(ctx context.Context) Status {
 	}
 	k.mirror()
 	if !k.started && k.inUse.fault == nil {
+		k.leaveNetwork()
 		if err := k.Services.Start(ctx); err != nil {
 			problems = append(problems, "The node cannot be started: "+err.Error())
 		} else {

@@ -16,13 +16,14 @@ import (
 	"sgd/internal/admin"
 	"sgd/internal/atomicfile"
 	"sgd/internal/certs"
-	"sgd/internal/config"
 	"sgd/internal/node"
 	"sgd/internal/statedir"
 )
 
 // KitName is what an access kit is called.
 const KitName = "sgd-access.tar"
+
+const kitConfig = "# For commands that manage a node from another machine.\nstateDir: .\ndrives: [none]\n"
 
 // ErrAcknowledged reports a recovery file that the node no longer has.
 var ErrAcknowledged = errors.New("the recovery file was handed over, and the node has deleted its copy")
@@ -66,11 +67,12 @@ func (m *Machine) kit(host string) (files, error) {
 		return nil, err
 	}
 	for _, address := range []*string{&addresses.Admin, &addresses.HTTP, &addresses.HTTPS} {
-		if bound, port, err := net.SplitHostPort(*address); err == nil && (bound == "" || net.ParseIP(bound).IsUnspecified()) {
+		bound, port, err := net.SplitHostPort(*address)
+		if err == nil && (bound == "" || net.ParseIP(bound).IsUnspecified()) {
 			*address = net.JoinHostPort(host, port)
 		}
 	}
-	kit := files{configName: []byte("# For commands that manage a node from another machine.\nstateDir: .\ndrives: [none]\n")}
+	kit := files{configName: []byte(kitConfig)}
 	kit["addresses.json"], err = json.Marshal(struct {
 		Version int `json:"version"`
 		statedir.Addresses
@@ -118,5 +120,3 @@ func (m *Machine) adminClient() (*admin.Client, error) {
 	}
 	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
-
-func (m *Machine) loadSettings() (*config.Config, error) { return config.Load(m.ConfigFile()) }

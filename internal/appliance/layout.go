@@ -144,7 +144,8 @@ func (p Plan) choose(drives []Drive) (chosen []PlannedDrive, failure error) {
 // find returns the drive with the grade that it is to have.
 func (c DriveChoice) find(drives []Drive) (Drive, error) {
 	found := slices.DeleteFunc(slices.Clone(drives), func(d Drive) bool {
-		return c.Serial != "" && c.Serial != d.Serial || c.Device != "" && !sameFile(c.Device, d.Device)
+		named := c.Device == "" || sameFile(c.Device, d.Device) || sameFile(c.Device, d.rawPath())
+		return !named || c.Serial != "" && c.Serial != d.Serial
 	})
 	name := strings.TrimSpace(c.Device + " " + c.Serial)
 	if len(found) == 0 {

@@ -35,8 +35,9 @@ func ofThisRun(name string) bool {
 // would otherwise get ahead just by being used.
 func incidental(name string) bool {
 	var dir statedir.Dir
-	return slices.Contains(
-		[]string{dir.Superblock(), dir.ServerCertificate(), dir.ServerKey(), dir.ConsoleAttempts()}, name)
+	return slices.Contains([]string{
+		dir.Superblock(), dir.ServerCertificate(), dir.ServerKey(), dir.ConsoleAttempts(), dir.NetworkTrial(), dir.Drives(),
+	}, name)
 }
 
 // files are the top-level regular files of a state volume, by name.

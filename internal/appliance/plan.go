@@ -8,10 +8,10 @@ import (
 	"slices"
 
 	"sgd/internal/config"
+	"sgd/internal/network"
 	"sgd/internal/password"
 	"sgd/internal/units"
 	"sgd/internal/yamlfile"
-	"sgd/net/link"
 )
 
 const (
@@ -36,10 +36,10 @@ type Plan struct {
 	// StateSize is the size of each state volume, or zero to choose it by the drives.
 	StateSize units.Size `yaml:"stateSize"`
 
-	// Network may be nil, for DHCP on every port.
-	Network *link.Settings `yaml:"network"`
-	S3      S3Addresses    `yaml:"s3"`
-	Admin   config.Admin   `yaml:"admin"`
+	// Network may be nil, for DHCP on the port that the machine has booted from.
+	Network *network.Settings `yaml:"network"`
+	S3      S3Addresses       `yaml:"s3"`
+	Admin   config.Admin      `yaml:"admin"`
 	// Handover, if set, is where the node sends its recovery file and its access kit.
 	Handover *Handover `yaml:"handover"`
 }
@@ -161,5 +161,6 @@ func (p Plan) settings(stateDir, linkDir string) *config.Config {
 	c.StateDir, c.Drives = stateDir, []config.Drive{{Path: filepath.Join(linkDir, "*")}}
 	c.S3.HTTPS, c.S3.HTTP = cmp.Or(p.S3.HTTPS, c.S3.HTTPS), p.S3.HTTP
 	c.Admin.HTTPS = cmp.Or(p.Admin.HTTPS, defaultAdminAddress)
+	c.Network = p.Network
 	return c
 }

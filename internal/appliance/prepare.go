@@ -45,7 +45,7 @@ func (m *Machine) PrepareDrive(ctx context.Context, choice DriveChoice, replacin
 	if err != nil {
 		return Prepared{}, err
 	}
-	holders := slices.DeleteFunc(slices.Clone(drives), func(d Drive) bool { return !m.holdsCopy(d, current.Node) })
+	holders := slices.DeleteFunc(slices.Clone(drives), func(d Drive) bool { return !m.holdsCopy(ctx, d, current.Node) })
 	if !isAmong(drive, holders) || drive.Label != nil {
 		if drive.StateVolume, err = m.renew(ctx, drive, choice, current.Node, holders, replacing); err != nil {
 			return Prepared{}, err
@@ -56,11 +56,11 @@ func (m *Machine) PrepareDrive(ctx context.Context, choice DriveChoice, replacin
 	return Prepared{admin.NewDrive{Path: path, Grade: drive.Grade}, drive.StateVolume}, err
 }
 
-func (m *Machine) holdsCopy(d Drive, id disk.NodeID) bool {
-	if !d.StateVolume || !d.device().MountedAt(m.mountPoint(d)) {
+func (m *Machine) holdsCopy(ctx context.Context, d Drive, id disk.NodeID) bool {
+	if !d.StateVolume || d.leftOver {
 		return false
 	}
-	found, err := within(m.options.Timeout, func() (manifest, error) { return readManifest(m.mountPoint(d)) })
+	found, err := within(m.options.Timeout, func() (manifest, error) { return m.openVolume(ctx, d) })
 	return err == nil && found.Node == id
 }
 

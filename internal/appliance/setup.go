@@ -8,11 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 
-	"go.yaml.in/yaml/v3"
-
 	"sgd/internal/appliance/volume"
 	"sgd/internal/atomicfile"
 	"sgd/internal/config"
+	"sgd/internal/network"
 	"sgd/internal/node"
 	"sgd/internal/password"
 	"sgd/internal/statedir"
@@ -208,7 +207,11 @@ func (m *Machine) commit(plan Plan, made node.Summary, holders []Drive, dirs []s
 
 // configure writes the plan's part of a state directory.
 func (m *Machine) configure(plan Plan, dir string) error {
-	text, err := config.Render(plan.settings(string(m.options.StateDir), m.options.LinkDir))
+	settings := plan.settings(string(m.options.StateDir), m.options.LinkDir)
+	if port := m.options.BootPort(); settings.Network == nil && port != "" {
+		settings.Network = &network.Settings{Settings: dhcpOn(port)}
+	}
+	text, err := config.Render(settings)
 	if err != nil {
 		return err
 	}
@@ -217,12 +220,6 @@ func (m *Machine) configure(plan Plan, dir string) error {
 		err = passwords.SetHash(plan.PasswordHash)
 	} else {
 		err = passwords.Set(plan.Password, m.options.Env.Random)
-	}
-	if err == nil && plan.Network != nil {
-		var network []byte
-		if network, err = yaml.Marshal(plan.Network); err == nil {
-			err = atomicfile.Write(filepath.Join(dir, "network.yaml"), network, privateMode)
-		}
 	}
 	if err == nil && plan.Handover != nil {
 		err = plan.Handover.save(dir)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -22,6 +23,8 @@ const (
 	setupOption     = "sgd.setup"
 	pinOption       = "sgd.setup.sha256"
 	reinstallOption = "sgd.reinstall"
+	// portOption is PXELINUX's, which other loaders follow: 01 for Ethernet, and the MAC address.
+	portOption = "BOOTIF"
 
 	// madeName is there once this boot has made a node.
 	madeName = "made"
@@ -33,6 +36,8 @@ type BootOptions struct {
 	Setup, SetupSHA256 string
 	// Reinstall keeps an existing node from starting, so that the console can set the machine up anew.
 	Reinstall bool
+	// Port is the MAC address of the NIC that the machine has booted from, if known.
+	Port string
 }
 
 // ParseCommandLine finds sgd's options. As for the kernel, double quotes keep spaces, and the last of a name counts.
@@ -51,6 +56,10 @@ func ParseCommandLine(line string) (options BootOptions) {
 			if options.SetupSHA256 = value; value == "" {
 				options.SetupSHA256 = "none"
 			}
+		case portOption:
+			if mac, err := net.ParseMAC(strings.TrimPrefix(value, "01-")); err == nil {
+				options.Port = mac.String()
+			}
 		case reinstallOption:
 			options.Reinstall = !slices.Contains([]string{"0", "no", "false", "off"}, value)
 		}
@@ -59,6 +68,28 @@ func ParseCommandLine(line string) (options BootOptions) {
 }
 
 func (m *Machine) madeSinceBoot() bool { return exists(m.runPath(madeName)) }
+
+// tryUnattended leaves the machine Blank while the plan fails, so that somebody at the console can set it up instead.
+func (k *keeper) tryUnattended(ctx context.Context) (State, string) {
+	var err error
+	if k.disconnect == nil && !filepath.IsAbs(k.Boot.Setup) {
+		k.disconnect, err = k.Services.Connect(ctx)
+	}
+	if err == nil {
+		err = k.unattended.keepTrying(ctx, k, k.setUpUnattended)
+	}
+	if err != nil {
+		return Blank, "The unattended set-up has not worked yet, and is tried again: " + err.Error()
+	}
+	return SettingUp, "Setting up from the file that the kernel command line names."
+}
+
+func (k *keeper) leaveNetwork() {
+	if k.disconnect != nil {
+		k.disconnect()
+		k.disconnect = nil
+	}
+}
 
 func (k *keeper) setUpUnattended(ctx context.Context) error {
 	plan, err := k.Boot.fetchPlan(ctx)
