@@ -7,7 +7,7 @@ VERSION ?= $(shell test -e .git && git describe --tags --always --dirty 2>/dev/n
 RACE ?= $(shell $$(go env CC) -E -include stdlib.h -x c /dev/null >/dev/null 2>&1 && echo 1)
 PREFIX ?= /usr/local
 
-.PHONY: help build install deb demo test test-system lint vet soak bench bench-storage conformance
+.PHONY: help build install deb image demo test test-system test-image lint vet soak bench bench-storage conformance
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -24,6 +24,9 @@ install: ## Install bin/sgd, its units, completion and manual under DESTDIR and 
 deb: build ## Build dist/sgd_VERSION_ARCH.deb
 	image/deb/build bin/sgd dist "$(VERSION)"
 
+image: build ## Build the node image and its PXE files in dist/image, as root
+	image/node/build bin/sgd dist/image
+
 demo: build ## Run a node on sparse files in .demo
 	exec bin/sgd demo --dir .demo
 
@@ -32,6 +35,10 @@ test: ## Run the tests that need no root; RACE=1 demands the race detector, RACE
 
 test-system: ## Test with real S3 clients and loop devices, as root
 	go test -tags system -count 1 -timeout 25m -v ./test/system/...
+
+test-image: image ## Boot the node image in qemu, as root; FIRMWARE=BIOS or UEFI picks one path
+	CGO_ENABLED=0 SGD_IMAGE="$$PWD/dist/image" SGD_BINARY="$$PWD/bin/sgd" \
+		go test -tags system -count 1 -timeout 60m -v -run 'TestImage|Test$(FIRMWARE)' ./test/image
 
 lint: vet $(GOLANGCI) ## Run go vet and golangci-lint
 	$(GOLANGCI) run ./...

@@ -36,7 +36,8 @@ func ofThisRun(name string) bool {
 func incidental(name string) bool {
 	var dir statedir.Dir
 	return slices.Contains([]string{
-		dir.Superblock(), dir.ServerCertificate(), dir.ServerKey(), dir.ConsoleAttempts(), dir.NetworkTrial(), dir.Drives(),
+		dir.Superblock(), dir.ServerCertificate(), dir.ServerKey(), dir.ConsoleAttempts(), dir.NetworkTrial(),
+		dir.DriveRecords(),
 	}, name)
 }
 

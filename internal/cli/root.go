@@ -78,6 +78,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.ilmCommand(),
 		a.gridCommand(),
 		a.netCommand(),
+		a.applianceCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)

@@ -86,7 +86,7 @@ func (a *app) serve(ctx context.Context, service node.Service, pprof bool, prepa
 	service.LogLevel = new(slog.LevelVar)
 	service.LogLevel.Set(settings.LogLevel.Level())
 	env := a.nodeEnv(service.LogLevel)
-	env.Profiling, env.Service = pprof, service
+	env.Profiling, env.Service, env.Host = pprof, service, host(env)
 	n, err := node.Open(ctx, settings, env)
 	if err == nil {
 		if err = prepare(n); err == nil {

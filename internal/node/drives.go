@@ -35,16 +35,22 @@ func (n *Node) findDrive(name string) (*admin.Drive, error) {
 
 // AddDrive implements admin.Node.
 func (n *Node) AddDrive(drive admin.NewDrive) (admin.DriveChange, error) {
-	return n.addDrive(drive, disk.AnyGrade)
+	return n.addDrive(drive, admin.Drive{})
 }
 
-func (n *Node) addDrive(drive admin.NewDrive, usualGrade disk.Grade) (admin.DriveChange, error) {
+// addDrive is given the drive that is replaced, or the zero one.
+func (n *Node) addDrive(drive admin.NewDrive, old admin.Drive) (_ admin.DriveChange, err error) {
 	if own, err := n.findDrive(drive.Path); err == nil && own.State == admin.DriveOK && exists(drive.Path) {
 		return admin.DriveChange{}, fmt.Errorf("%w: %s is already this node's drive %s",
 			storage.ErrRefused, drive.Path, own.ID.Short())
 	}
+	if host := n.env.Host; host != nil {
+		if drive, err = host.PrepareDrive(drive, old.Path); err != nil {
+			return admin.DriveChange{}, adviseWipe(err)
+		}
+	}
 	configured, listed := Listed(n.live.settings.Load(), drive.Path)
-	id, err := n.Storage.AddDrive(drive.Path, cmp.Or(drive.Grade, gradeOf(configured), usualGrade), drive.Wipe)
+	id, err := n.Storage.AddDrive(drive.Path, cmp.Or(drive.Grade, gradeOf(configured), old.Grade), drive.Wipe)
 	if err != nil {
 		return admin.DriveChange{}, adviseWipe(err)
 	}
@@ -60,7 +66,7 @@ func (n *Node) ReplaceDrive(ctx context.Context, name string, drive admin.NewDri
 	if err != nil {
 		return admin.DriveChange{}, err
 	}
-	change, err := n.addDrive(drive, old.Grade)
+	change, err := n.addDrive(drive, *old)
 	if err != nil {
 		return change, err
 	}

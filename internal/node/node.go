@@ -59,6 +59,8 @@ type Env struct {
 	Machine hardware.Root
 	// AskDrive may be nil for hardware.Ask.
 	AskDrive func(hardware.Drive) (hardware.Health, error)
+	// Host may be nil.
+	Host Host
 }
 
 // Node is an open node.
@@ -96,6 +98,9 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 		probes: make(chan chan struct{}),
 	}
 	n.live.settings.Store(settings)
+	if env.Host != nil {
+		n.alertSources = append(n.alertSources, env.Host.Alerts)
+	}
 	if err := n.open(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
