@@ -25,9 +25,10 @@ func failover(t *testing.T, f flavour, signal syscall.Signal) time.Duration {
 		a.start(200)
 		harness.Await(t, "a to serve", func() bool { return a.isOnlyHolder() && a.serves() })
 		began := time.Now()
-		a.process.End(signal)
+		a.process.Signal(signal)
 		harness.Await(t, "b to serve", b.serves)
 		times = append(times, time.Since(began).Round(time.Millisecond))
+		harness.Await(t, "a to end", func() bool { return !a.process.Running() })
 	}
 	t.Logf("failover in %+v after %q, as the client saw it: %v", f, signal, times)
 	slices.Sort(times)
