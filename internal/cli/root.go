@@ -69,6 +69,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.driveCommand(),
 		a.maintenanceCommand(),
 		a.passwordCommand(),
+		a.supportBundleCommand(),
 		a.checkCommand(),
 		a.recoverCommand(),
 		a.statusCommand(),
