@@ -72,7 +72,7 @@ linters:
             - {pkg: sgd/internal/cli, desc: only the binary imports the commands}
         below-admin:
           list-mode: lax
-          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin,appliance}/**", "!**/test/**", "!$test"]
+          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin,console,appliance}/**", "!**/test/**", "!$test"]
           deny: [{pkg: sgd/internal/admin, desc: the admin API is above this layer}]
   exclusions:
     presets: [std-error-handling]

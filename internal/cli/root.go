@@ -79,6 +79,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.ilmCommand(),
 		a.gridCommand(),
 		a.netCommand(),
+		a.consoleCommand(),
 		a.applianceCommand(),
 	)
 	root.SilenceErrors, root.SilenceUsage = true, true

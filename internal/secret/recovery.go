@@ -59,16 +59,17 @@ func ReadRecovery(path string) (Recovery, error) {
 	if err != nil {
 		return Recovery{}, fmt.Errorf("read recovery file: %w", err)
 	}
-	r, err := parseRecovery(text)
+	r, err := ParseRecovery(text)
 	if err != nil {
 		return Recovery{}, fmt.Errorf("recovery file %s: %w", path, err)
 	}
 	return r, nil
 }
 
-func parseRecovery(text string) (Recovery, error) {
+// ParseRecovery is ReadRecovery for the text of a file.
+func ParseRecovery(text string) (Recovery, error) {
 	fields := map[string]string{}
-	for i, line := range strings.Split(text, "\n") {
+	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
 		line = withoutSpaces(line)
 		if line == "" || line[0] == '#' {
 			continue

@@ -99,7 +99,7 @@ func TestSticksAreOnlyUSBDrives(t *testing.T) {
 func TestSavingReplacesNothing(t *testing.T) {
 	dir := t.TempDir()
 	for _, want := range []string{"a_b_c.tar.gz", "a_b_c-2.tar.gz"} {
-		name, err := saveIn(dir, File{"a/b:c.tar.gz", []byte(want)})
+		name, err := SaveIn(dir, File{"a/b:c.tar.gz", []byte(want)})
 		require.NoError(t, err)
 		require.Equal(t, want, name)
 	}

@@ -71,13 +71,14 @@ func attribute(dir, name string) string {
 // Save writes a file to the stick's top folder, and returns its name there, which has a number if it was taken.
 func (s Stick) Save(file File) (name string, err error) {
 	err = s.mounted(0, func(dir string) error {
-		name, err = saveIn(dir, file)
+		name, err = SaveIn(dir, file)
 		return err
 	})
 	return name, err
 }
 
-func saveIn(dir string, file File) (string, error) {
+// SaveIn writes a file, durably, to a directory. It returns its name there, which has a number if it was taken.
+func SaveIn(dir string, file File) (string, error) {
 	wanted := strings.Map(func(c rune) rune {
 		if c < ' ' || c > '~' || strings.ContainsRune(`"*/:<>?\|`, c) { // What FAT refuses.
 			return '_'
@@ -94,15 +95,15 @@ func saveIn(dir string, file File) (string, error) {
 		if errors.Is(err, fs.ErrExist) {
 			continue
 		} else if err != nil {
-			return "", fmt.Errorf("write to the stick: %w", errors.Unwrap(err))
+			return "", fmt.Errorf("write the file: %w", errors.Unwrap(err))
 		}
 		_, err = out.Write(file.Content)
 		if err = cmp.Or(err, out.Sync(), out.Close(), atomicfile.Sync(dir)); err != nil {
-			return "", errors.Join(fmt.Errorf("write to the stick: %w", err), os.Remove(out.Name()))
+			return "", errors.Join(fmt.Errorf("write the file: %w", err), os.Remove(out.Name()))
 		}
 		return name, nil
 	}
-	return "", fmt.Errorf("the stick has %d files named like %s: delete some", maxCopies, wanted)
+	return "", fmt.Errorf("there are %d files named like %s: delete some", maxCopies, wanted)
 }
 
 // Read returns the regular files in the stick's top folder that match a pattern and are at most MaxReadSize.

@@ -93,8 +93,17 @@ func (m *Menu) Press(key Key) (Item, bool) {
 	return m.Items[m.Index], true
 }
 
-// Choose shows a menu under some text, and runs the item that is chosen.
+// Choose is Select, and runs the item.
 func (u *UI) Choose(title string, intro func(width int) []Line, items ...Item) error {
+	item, err := u.Select(title, intro, items...)
+	if err != nil {
+		return err
+	}
+	return item.Run()
+}
+
+// Select shows a menu under some text, and returns the item that is chosen.
+func (u *UI) Select(title string, intro func(width int) []Line, items ...Item) (Item, error) {
 	menu := Menu{Items: items}
 	for {
 		page := Page{Title: Styled(Strong, title), Keys: "Up/Down move  Enter choose  Esc back"}
@@ -104,13 +113,13 @@ func (u *UI) Choose(title string, intro func(width int) []Line, items ...Item) e
 		page.Body = append(above, page.Body...)
 		key, err := u.Next(page)
 		if err != nil {
-			return err
+			return Item{}, err
 		}
 		if key.Back() {
-			return ErrBack
+			return Item{}, ErrBack
 		}
 		if item, chosen := menu.Press(key); chosen {
-			return item.Run()
+			return item, nil
 		}
 	}
 }
@@ -118,6 +127,11 @@ func (u *UI) Choose(title string, intro func(width int) []Line, items ...Item) e
 // Work shows text while work runs, and returns its error. Keys that are pressed meanwhile are dropped, so that none
 // answers a question that has not been seen. The work is a change, so not even a terminal that closes cuts it short.
 func (u *UI) Work(title, text string, work func(context.Context) error) error {
+	return u.Follow(title, func() string { return text }, work)
+}
+
+// Follow is Work with a text that grows. If that gets too long, its end is shown.
+func (u *UI) Follow(title string, text func() string, work func(context.Context) error) error {
 	return u.run(context.WithoutCancel(u.ctx), title, text, nil, work)
 }
 
@@ -125,7 +139,7 @@ func (u *UI) Work(title, text string, work func(context.Context) error) error {
 func (u *UI) Wait(title, text string, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(u.ctx)
 	defer cancel(nil)
-	err := u.run(ctx, title, text, cancel, work)
+	err := u.run(ctx, title, func() string { return text }, cancel, work)
 	if u.ctx.Err() != nil {
 		return ErrClosed
 	} else if ctx.Err() != nil {
@@ -135,7 +149,8 @@ func (u *UI) Wait(title, text string, work func(context.Context) error) error {
 }
 
 func (u *UI) run(
-	ctx context.Context, title, text string, cancel context.CancelCauseFunc, work func(context.Context) error,
+	ctx context.Context, title string, text func() string, cancel context.CancelCauseFunc,
+	work func(context.Context) error,
 ) error {
 	defer u.Hold()()
 	done, began := make(chan error, 1), u.options.Now()
@@ -144,13 +159,14 @@ func (u *UI) run(
 		u.Wake()
 	}()
 	for {
-		page := Page{Title: Styled(Strong, title), Body: Wrap(Plain, text, u.Width()), Keys: "Wait ..."}
+		page := Page{Title: Styled(Strong, title), Body: Wrap(Plain, text(), u.Width()), Keys: "Wait ..."}
 		if cancel != nil {
 			page.Keys = "Esc cancel"
 		}
 		if taken := u.options.Now().Sub(began).Truncate(time.Second); taken > time.Second {
 			page.Body = append(page.Body, nil, Text(fmt.Sprintf("%v so far", taken)))
 		}
+		page.Body = page.Body[max(0, len(page.Body)-u.Height()):]
 		key, err := u.Next(page)
 		if key.Back() {
 			err = ErrBack

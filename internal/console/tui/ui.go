@@ -41,6 +41,8 @@ type Options struct {
 	Banner func(width int) Line
 	// IdleAfter is how long a page waits for a key before it ends with ErrIdle.
 	IdleAfter time.Duration
+	// OnIdle, if set, is called when that time has passed, also during a Hold.
+	OnIdle func()
 }
 
 // UI is an open terminal.
@@ -55,10 +57,11 @@ type UI struct {
 	ticker   *time.Ticker
 
 	pending []Key
-	lastKey time.Time
-	holds   int
-	closed  bool
-	shown   frame
+	// activeAt is the later of lastKey and the last ErrIdle.
+	lastKey, activeAt time.Time
+	holds             int
+	closed            bool
+	shown             frame
 }
 
 // Open takes the terminal over until Close. When the context ends, so does every dialog, with ErrClosed.
@@ -70,7 +73,7 @@ func Open(ctx context.Context, terminal Terminal, options Options) (*UI, error) 
 	u := &UI{
 		ctx: ctx, options: options, screen: screen, noColour: terminal.NoColour || screen.Colors() == 0,
 		events: make(chan tcell.Event), stop: make(chan struct{}), wake: make(chan struct{}, 1),
-		ticker: time.NewTicker(tickEvery), lastKey: options.Now(),
+		ticker: time.NewTicker(tickEvery), lastKey: options.Now(), activeAt: options.Now(),
 	}
 	go screen.ChannelEvents(u.events, u.stop)
 	return u, nil
@@ -102,9 +105,6 @@ func (u *UI) Hold() (release func()) {
 	return func() { u.holds-- }
 }
 
-// Idle reports whether the last key is older than Options.IdleAfter.
-func (u *UI) Idle() bool { return u.options.Now().Sub(u.lastKey) >= u.options.IdleAfter }
-
 // Next shows a page, and returns the next key. It returns None when the page may be out of date.
 func (u *UI) Next(page Page) (Key, error) {
 	if u.closed || u.ctx.Err() != nil {
@@ -115,8 +115,7 @@ func (u *UI) Next(page Page) (Key, error) {
 		u.await()
 	}
 	// Before the key is looked at, which must not revive what has already expired.
-	if u.holds == 0 && u.Idle() {
-		u.lastKey, u.pending = u.options.Now(), nil
+	if u.expire() {
 		return None, ErrIdle
 	}
 	if len(u.pending) == 0 {
@@ -126,11 +125,26 @@ func (u *UI) Next(page Page) (Key, error) {
 	if key == redraw || now.Sub(u.lastKey) >= repaintAfter {
 		u.screen.Sync()
 	}
-	u.pending, u.lastKey = u.pending[1:], now
+	u.pending, u.lastKey, u.activeAt = u.pending[1:], now, now
 	if key == redraw {
 		return None, nil
 	}
 	return key, nil
+}
+
+// expire reports whether the page is to end for want of keys.
+func (u *UI) expire() bool {
+	now := u.options.Now()
+	if now.Sub(u.activeAt) < u.options.IdleAfter {
+		return false
+	}
+	if u.options.OnIdle != nil {
+		u.options.OnIdle()
+	}
+	if u.holds == 0 {
+		u.activeAt, u.pending = now, nil
+	}
+	return u.holds == 0
 }
 
 // await also takes the keys that are already waiting, so that a slow line draws once for a burst of them.
