@@ -58,7 +58,9 @@ func sataDrive() script {
 	for _, b := range table[:511] {
 		table[511] -= b
 	}
-	return script{askPower: registers("ff", "00", "00"), askStatus: registers("00", "4f", "c2"), askAttributes: {data: table}}
+	return script{
+		askPower: registers("ff", "00", "00"), askStatus: registers("00", "4f", "c2"), askAttributes: {data: table},
+	}
 }
 
 func TestATAHealth(t *testing.T) {

@@ -216,10 +216,13 @@ func (b *Book) find(members []Member, known []Record) map[disk.DriveID]hardware.
 			continue
 		}
 		d, err := b.Machine.Behind(m.Path)
-		same := slices.ContainsFunc(known, func(r Record) bool { return r.ID == m.ID && r.is(d) })
+		var last Record
+		if i := slices.IndexFunc(known, func(r Record) bool { return r.ID == m.ID }); i >= 0 {
+			last = known[i]
+		}
 		// A drive that is being pulled loses its attributes before the node notices.
-		vanishing := d.Serial == "" && slices.ContainsFunc(known, func(r Record) bool { return r.ID == m.ID && r.Serial != "" })
-		if err == nil && (same || m.Works && !vanishing) {
+		vanishing := d.Serial == "" && last.Serial != ""
+		if err == nil && (last.is(d) || m.Works && !vanishing) {
 			present[m.ID] = d
 		}
 	}

@@ -60,14 +60,17 @@ func (b *Book) Locate(ctx context.Context, name string, on bool) (Located, error
 // resolve takes a path to mean the drive that has it now, and only failing that the last one that had it.
 func (b *Book) resolve(name string, drives []hardware.Drive) (Record, error) {
 	records := b.Records()
-	if i := slices.IndexFunc(records, func(r Record) bool { return name == r.ID.String() || name == r.ID.Short() }); i >= 0 {
+	hasID := func(r Record) bool { return name == r.ID.String() || name == r.ID.Short() }
+	if i := slices.IndexFunc(records, hasID); i >= 0 {
 		return records[i], nil
 	}
 	named := func(serial string, paths ...string) bool {
 		return name != "" && (name == serial ||
 			slices.ContainsFunc(paths, func(path string) bool { return name == path || name == filepath.Base(path) }))
 	}
-	found := slices.DeleteFunc(slices.Clone(drives), func(d hardware.Drive) bool { return !named(d.Serial, d.Path, d.Device) })
+	found := slices.DeleteFunc(slices.Clone(drives), func(d hardware.Drive) bool {
+		return !named(d.Serial, d.Path, d.Device)
+	})
 	if len(found) == 0 && b.Machine.IsDevice(name) {
 		if d, err := b.Machine.Behind(name); err == nil {
 			found = append(found, d)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -16,6 +17,7 @@ import (
 	"sgd/internal/admin"
 	"sgd/internal/alert"
 	"sgd/internal/config"
+	"sgd/internal/grid"
 	"sgd/internal/heal"
 	"sgd/internal/maintenance"
 	"sgd/internal/object"
@@ -111,7 +113,8 @@ func TestIllHealthIsAnAlertAndAHungDriveHoldsNothingUp(t *testing.T) {
 	}
 	n := r.start()
 	status := n.await(func(s admin.Status) bool { return len(s.Alerts) == 2 && s.State == admin.StateHealthy })
-	require.Equal(t, []alert.Code{"DriveFailing", "DriveWarning"}, []alert.Code{status.Alerts[0].Code, status.Alerts[1].Code})
+	require.Equal(t, []alert.Code{"DriveFailing", "DriveWarning"},
+		[]alert.Code{status.Alerts[0].Code, status.Alerts[1].Code})
 	require.Contains(t, status.Notices, status.Alerts[0].Message)
 	require.Contains(t, status.Alerts[0].Action, "sgd drive replace "+status.Drives[2].ID.Short())
 	require.Equal(t, hardware.VerdictUnknown, status.Drives[0].Health.Verdict)
@@ -177,6 +180,10 @@ func TestADriveReseatedInMaintenanceIsNotRebuilt(t *testing.T) {
 	b, _ := n.bucket(object.CreateBucketRequest{Name: "bucket"})
 	_, err := n.Objects.Put(t.Context(), b, &object.PutRequest{Key: "key", Body: bodyOf(1000)})
 	require.NoError(t, err)
+	require.NoError(t, n.Grid.Update(t.Context(), func(o *grid.Options) error {
+		o.RebuildDelay.Duration = 0
+		return nil
+	}))
 	require.NoError(t, n.SetMaintenance(t.Context(), true))
 	before := n.await(func(s admin.Status) bool { return s.Maintenance.State == maintenance.StateOn })
 	segments := n.Storage.Segments.Segments()
@@ -184,12 +191,17 @@ func TestADriveReseatedInMaintenanceIsNotRebuilt(t *testing.T) {
 	name := fmt.Sprintf("sd%c", 'a'+i)
 	contents, err := os.ReadFile(m.Path("dev/" + name))
 	require.NoError(t, err)
+	inHand := m.Path("in hand")
+	require.NoError(t, os.WriteFile(inHand, contents, 0o600))
 
 	m.Pull(name)
-	require.Eventually(t, func() bool { return n.Storage.Drives()[i].Failure != nil }, patience, tick,
-		"the node notices without being asked")
 	n.awaitAlert("DataDegraded")
-	require.NoError(t, os.WriteFile(m.AddSAS(name, fmt.Sprint("S", i), 9, 64<<20), contents, 0o600))
+	// A healer that ran would act within a second.
+	require.Never(t, func() bool { return n.Healer.Health().Degraded == 0 }, 1500*time.Millisecond, 20*tick)
+	m.AddSAS(name, fmt.Sprint("S", i), 9, 64<<20)
+	require.NoError(t, os.Rename(inHand, m.Path("dev/"+name)))
+	require.Eventually(t, func() bool { return n.Storage.Drives()[i].Failure == nil }, patience, tick,
+		"the node takes it back without being asked")
 	n.await(func(s admin.Status) bool { return s.Drives[i].Slot == "bay 9" })
 
 	require.NoError(t, n.SetMaintenance(t.Context(), false))

@@ -7,8 +7,8 @@ import (
 
 // harmlessParameters are the kernel's parameters whose values are kept, as are those of the prefixes below.
 const (
-	harmlessParameters = "ro rw quiet debug splash nomodeset console earlyprintk loglevel panic rdinit init initrd root " +
-		"rootfstype BOOT_IMAGE BOOTIF iommu intel_iommu amd_iommu pci pcie_aspm pcie_ports mitigations numa acpi " +
+	harmlessParameters = "ro rw gpt quiet debug splash nomodeset console earlyprintk loglevel panic rdinit init initrd " +
+		"root rootfstype BOOT_IMAGE BOOTIF iommu intel_iommu amd_iommu pci pcie_aspm pcie_ports mitigations numa acpi " +
 		"net.ifnames biosdevname modprobe.blacklist systemd.unit systemd.show_status systemd.log_level"
 	harmlessPrefixes = "nvme nvme_core libata scsi_mod mpt3sas printk"
 )

@@ -86,6 +86,7 @@ func (g *gatherer) items() []item {
 		{"machine/free-space.txt", g.program("df", "--local", "--human-readable")},
 		{"machine/units.txt", g.program("systemctl", "list-units", "--all", "--no-pager", "--type=service,socket,mount")},
 
+		{"network/status.json", asJSON(fromNode(g, (*admin.Client).Network))},
 		{"network/kernel.txt", g.files("proc/net/dev", "proc/net/bonding/*", "proc/net/vlan/config", "proc/net/if_inet6",
 			"proc/net/route", "proc/net/ipv6_route", "proc/net/arp", "proc/net/snmp", "etc/resolv.conf")},
 		{"network/addresses.txt", g.program("ip", "-details", "-statistics", "address")},
@@ -112,7 +113,9 @@ func asJSON[T any](get func(context.Context) (T, error)) writer {
 	}
 }
 
-func fromNode[T any](g *gatherer, call func(*admin.Client, context.Context) (T, error)) func(context.Context) (T, error) {
+func fromNode[T any](
+	g *gatherer, call func(*admin.Client, context.Context) (T, error),
+) func(context.Context) (T, error) {
 	return func(ctx context.Context) (nothing T, err error) {
 		if g.Connect == nil {
 			return nothing, errNoNode
