@@ -76,7 +76,8 @@ func (n *Node) Candidates(ctx context.Context) ([]drivebook.Found, error) {
 
 // Locate implements admin.Field.
 func (n *Node) Locate(ctx context.Context, name string, on bool) (drivebook.Located, error) {
-	if drive, err := n.findDrive(name); err == nil && drive.State == admin.DriveOK && !n.env.Machine.IsDevice(drive.Path) {
+	n.probe(ctx)
+	if drive, err := n.findDrive(name); err == nil && exists(drive.Path) && !n.env.Machine.IsDevice(drive.Path) {
 		return drivebook.Located{}, fmt.Errorf("%s is a file, which has %w", drive.Path, hardware.ErrNoLight)
 	}
 	return n.book.Locate(ctx, name, on)

@@ -185,7 +185,9 @@ func TestADriveReseatedInMaintenanceIsNotRebuilt(t *testing.T) {
 		return nil
 	}))
 	require.NoError(t, n.SetMaintenance(t.Context(), true))
-	before := n.await(func(s admin.Status) bool { return s.Maintenance.State == maintenance.StateOn })
+	before := n.await(func(s admin.Status) bool {
+		return s.Maintenance.State == maintenance.StateOn && s.Drives[0].Serial != ""
+	})
 	segments := n.Storage.Segments.Segments()
 	i := slices.IndexFunc(before.Drives, func(d admin.Drive) bool { return segments[0].ShardOn(d.ID) >= 0 })
 	name := fmt.Sprintf("sd%c", 'a'+i)
@@ -195,6 +197,8 @@ func TestADriveReseatedInMaintenanceIsNotRebuilt(t *testing.T) {
 	require.NoError(t, os.WriteFile(inHand, contents, 0o600))
 
 	m.Pull(name)
+	_, err = n.Locate(t.Context(), fmt.Sprint("S", i), true)
+	require.NoError(t, err, "a drive that was pulled a moment ago")
 	n.awaitAlert("DataDegraded")
 	// A healer that ran would act within a second.
 	require.Never(t, func() bool { return n.Healer.Health().Degraded == 0 }, 1500*time.Millisecond, 20*tick)
