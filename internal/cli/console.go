@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"context"
 	"crypto/rand"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -14,6 +16,7 @@ import (
 	"sgd/internal/console/handover"
 	"sgd/internal/console/service"
 	"sgd/internal/console/tui"
+	"sgd/internal/support"
 )
 
 const consolePollEvery = 2 * time.Second
@@ -41,6 +44,9 @@ func (a *app) consoleOptions() (console.Options, error) {
 		Terminal: tui.Terminal{In: in, Out: out, Type: a.Getenv("TERM"), NoColour: a.Getenv("NO_COLOR") != ""},
 		Now:      a.Now, Random: rand.Reader, PollEvery: consolePollEvery,
 		Config: a.loadConfig, Connect: func() (console.Node, error) { return a.adminClient() },
+		Bundle: func(ctx context.Context, w io.Writer) (support.Manifest, error) {
+			return support.Write(ctx, w, a.supportSources())
+		},
 		Hardware: a.machine(), Links: console.KernelLinks{Now: a.Now, StartGuard: a.startGuard},
 	}
 	unit := service.Unit{Name: "sgd.service", Run: service.Execute}

@@ -60,7 +60,7 @@ func (c *console) actions(s *snapshot) (items []tui.Item) {
 	offer(up, 'v', "Verify all data", "Read everything, and mend what is damaged", c.scrub)
 	offer(exists, 'n', "Change the network", "Bonds, VLANs, addresses and HA groups", c.changeNetwork)
 	offer(true, 't', "Test the network", "Ping, path MTU and ports", c.testNetwork)
-	offer(c.Bundle != nil, 'b', "Support bundle", "Status, settings and logs, without secrets", c.supportBundle)
+	offer(true, 'b', "Support bundle", "Status, settings and logs, without secrets", c.supportBundle)
 	offer(exists && c.Service != nil, 'g', "Read the log", "The node's last messages", c.readLog)
 	offer(running && up, 'e', "Access kit", "Manage the node from another machine", c.accessKit)
 	offer(exists, 'p', "Change the password", "", c.changePassword)

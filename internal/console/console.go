@@ -28,6 +28,7 @@ import (
 	"sgd/internal/maintenance"
 	"sgd/internal/network"
 	"sgd/internal/statedir"
+	"sgd/internal/support"
 )
 
 const idleAfter = 10 * time.Minute
@@ -97,6 +98,7 @@ type Options struct {
 	// Connect and Config are called anew each time, since a set-up or a restart changes what they return.
 	Connect func() (Node, error)
 	Config  func() (*config.Config, error)
+	Bundle  func(ctx context.Context, w io.Writer) (support.Manifest, error)
 	// Hardware has the machine's drives, and Links its network.
 	Hardware hardware.Root
 	Links    Links
@@ -105,7 +107,6 @@ type Options struct {
 	Appliance Appliance
 	Service   Service
 	Power     Power
-	Bundle    func(ctx context.Context, nodeName string) (Bundle, error)
 	Sticks    func() ([]handover.Stick, error)
 }
 

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
@@ -16,36 +17,38 @@ import (
 	"sgd/internal/appliance"
 	"sgd/internal/console/handover"
 	"sgd/internal/console/tui"
+	"sgd/internal/support"
 	"sgd/internal/units"
 )
 
 const linkLifetime = 10 * time.Minute
-
-// Bundle is a support bundle.
-type Bundle struct {
-	handover.File
-	// Lacking names what could not be gathered.
-	Lacking []string
-}
 
 func (c *console) supportBundle() error {
 	const title = "Support bundle"
 	if err := c.unlock(); err != nil {
 		return err
 	}
-	var bundle Bundle
+	var content bytes.Buffer
+	var manifest support.Manifest
 	err := c.ui.Wait(title, "Gathering, for up to half a minute ...", func(ctx context.Context) (err error) {
-		bundle, err = c.Bundle(ctx, cmp.Or(c.now().name, "machine"))
+		manifest, err = c.Bundle(ctx, &content)
 		return err
 	})
 	if err != nil {
 		return err
 	}
 	text := "It has no keys, tokens or passwords, but does have names, addresses and serials."
-	if len(bundle.Lacking) > 0 {
-		text += "\nMissing or incomplete: " + strings.Join(bundle.Lacking, ", ")
+	var lacking []string
+	for _, file := range manifest.Files {
+		if file.Error != "" {
+			lacking = append(lacking, file.Name)
+		}
 	}
-	return c.export(title, text, bundle.File)
+	if len(lacking) > 0 {
+		text += "\n\nMissing or incomplete: " + strings.Join(lacking, ", ")
+	}
+	name := support.FileName(cmp.Or(c.now().name, "machine"), c.Now())
+	return c.export(title, text, handover.File{Name: name, Content: content.Bytes()})
 }
 
 func (c *console) accessKit() error {
