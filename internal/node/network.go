@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"sgd/internal/admin"
+	"sgd/internal/alert"
 	"sgd/internal/config"
 	"sgd/internal/network"
 )
@@ -48,6 +49,8 @@ func (n *Node) canServe() error {
 	switch {
 	case !n.serving.Load():
 		return errors.New("the node is starting")
+	case n.maintenance.Active():
+		return errors.New("the node is in maintenance mode")
 	case !n.ready():
 		return errors.New("the node cannot serve S3")
 	}
@@ -79,6 +82,15 @@ func (n *Node) networkStatus() network.Status {
 
 func (n *Node) addNetwork(status *admin.Status) {
 	status.Network = n.networkStatus()
+	all := alerts(status.Alerts)
+	for _, problem := range status.Network.Problems {
+		all.problem("NetworkFault", alert.Major, problem, "See 'sgd net show'. The node keeps trying.")
+	}
+	for _, notice := range status.Network.Notices {
+		all.notice("NetworkNotice", alert.Minor, notice, "See 'sgd net show'.")
+	}
+	alert.Sort(all)
+	status.Alerts = all
 	status.Problems = append(status.Problems, status.Network.Problems...)
 	status.Notices = append(status.Notices, status.Network.Notices...)
 }
