@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -52,38 +53,31 @@ func (r *Reconciler) reconcile(ctx context.Context, settings Settings) bool {
 	return err == nil && !p.refused
 }
 
-func (p *pass) run(ctx context.Context) (err error) {
+func (p *pass) run(ctx context.Context) error {
 	if err := p.acquire(); err != nil {
 		return err
 	}
-	if p.seen, err = observe(p.options.Now()); err != nil {
+	if err := p.look(ctx); err != nil {
 		return err
 	}
-	p.takeLeases(ctx)
-	// Until the addresses have moved, both the old interfaces and the new are protected.
 	p.protect(p.protected)
-	// Each stage plans from a fresh look, since the kernel drops and adds much by itself when something changes.
-	for _, plan := range []func(desired, observed) []step{planTeardown, planLinks} {
-		if err := p.stage(plan); err != nil {
+	for _, plan := range stages(p.options.Now) {
+		if err := p.stage(ctx, plan); err != nil {
 			return err
 		}
 	}
-	p.takeLeases(ctx)
-	for _, plan := range []func(desired, observed) []step{p.planAddresses, planRoutes, planRelease} {
-		if err := p.stage(plan); err != nil {
-			return err
-		}
-	}
-	if !p.unprotected {
-		p.protect(nil)
-	}
+	p.protect(nil)
 	p.writeFiles()
 	return nil
 }
 
-func (p *pass) takeLeases(ctx context.Context) {
+func (p *pass) look(ctx context.Context) (err error) {
+	if p.seen, err = observe(p.options.Now()); err != nil {
+		return err
+	}
 	p.tendLeasers(ctx, p.settings, p.seen)
 	p.leases = p.heldLeases(p.options.Now())
+	return nil
 }
 
 func (p *pass) desire() desired {
@@ -97,16 +91,21 @@ func (p *pass) desire() desired {
 	return want
 }
 
-func (p *pass) planAddresses(want desired, seen observed) []step {
-	return planAddresses(want, seen, p.options.Now())
+type planner func(desired, observed) []step
+
+// stages each plan from a fresh look, since the kernel drops and adds much by itself when something changes.
+func stages(now func() time.Time) []planner {
+	addresses := func(want desired, seen observed) []step { return planAddresses(want, seen, now()) }
+	return []planner{planTeardown, planLinks, addresses, planRoutes, planRelease}
 }
 
-func (p *pass) stage(plan func(desired, observed) []step) (err error) {
-	steps := plan(p.desire(), p.seen)
-	if len(steps) == 0 {
+func (p *pass) stage(ctx context.Context, plan planner) error {
+	if len(plan(p.desire(), p.seen)) == 0 {
 		return nil
 	}
-	for _, s := range steps {
+	// Until the addresses have moved, both the old interfaces and the new are protected. A failure changes the plan.
+	p.protect(p.protected)
+	for _, s := range plan(p.desire(), p.seen) {
 		switch err := s.apply(); {
 		case errors.Is(err, unix.EPERM):
 			return fmt.Errorf("cannot %v: sgd needs root or CAP_NET_ADMIN", s)
@@ -117,17 +116,20 @@ func (p *pass) stage(plan func(desired, observed) []step) (err error) {
 			p.options.Log.Info("changed the network", "step", s.String())
 		}
 	}
-	p.seen, err = observe(p.options.Now())
-	return err
+	return p.look(ctx)
 }
 
 func (p *pass) fail(role Role, err error) {
-	if len(p.failures) < maxFailures {
-		p.failures = append(p.failures, Problem{role, err.Error()})
+	problem := Problem{role, err.Error()}
+	if len(p.failures) < maxFailures && !slices.Contains(p.failures, problem) {
+		p.failures = append(p.failures, problem)
 	}
 }
 
 func (p *pass) protect(also []string) {
+	if p.unprotected {
+		return
+	}
 	want := p.desire()
 	untrusted := want.untrusted(p.seen)
 	names := slices.Compact(slices.Sorted(slices.Values(slices.Concat(untrusted, also))))

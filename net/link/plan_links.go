@@ -71,7 +71,8 @@ func (d *desired) keepsVLAN(vlan device, seen observed) bool {
 func (d *desired) keepsBond(bond device, seen observed) bool {
 	b, _ := d.base(bond.name)
 	// A bond that went on with the address of a NIC that has left it would answer for that NIC.
-	_, borrowed := seen.find(func(nic device) bool { return nic.isNIC() && nic.permanent == bond.mac && !b.hasPort(nic) })
+	lends := func(nic device) bool { return nic.isNIC() && nic.permanent == bond.mac }
+	borrowed := slices.ContainsFunc(seen.devices, lends) && !slices.ContainsFunc(b.ports, lends)
 	return b.bond != nil && *b.bond == bond.bond && !borrowed
 }
 
