@@ -13,6 +13,9 @@ type GridID struct{ uuid.UUID }
 // NodeID names a node for ever.
 type NodeID struct{ uuid.UUID }
 
+// Short is the form that people see and type.
+func (id NodeID) Short() string { return id.String()[:8] }
+
 // DriveID names a drive from one formatting to the next.
 type DriveID struct{ uuid.UUID }
 

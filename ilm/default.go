@@ -39,7 +39,7 @@ func (d Drives) ofGrade(grade disk.Grade) int { return d.Count(raid.Placement{Gr
 // gradeFor returns the first grade with enough drives to lose two; failing that, any grade.
 func (d Drives) gradeFor(preferred ...disk.Grade) disk.Grade {
 	for _, grade := range preferred {
-		if d.ofGrade(grade) > tolerance {
+		if min(d.ofGrade(grade), d.spreadWidth(grade, tolerance)) > tolerance {
 			return grade
 		}
 	}
@@ -60,11 +60,11 @@ func (d Drives) Small() raid.Placement { return d.copies(d.gradeFor(disk.Flash, 
 func (d Drives) Large() raid.Placement {
 	grade := d.gradeFor(disk.HDD, disk.Flash)
 	data := d.ofGrade(grade) - tolerance
-	if data < 2 {
-		return d.copies(grade)
-	}
 	if data > usualData {
 		data = min(data-1, widestData)
+	}
+	if data = min(data, d.stripeLimit(grade)-tolerance); data < 2 {
+		return d.copies(grade)
 	}
 	return raid.Placement{Layout: raid.Layout{Data: data, Parity: tolerance}, Grade: grade}
 }

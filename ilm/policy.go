@@ -181,6 +181,6 @@ func (p *Policy) Strays(drives Drives) func(raid.Placement) bool {
 	small, large := drives.Small(), drives.Large()
 	return func(placement raid.Placement) bool {
 		return placement != small && placement != large &&
-			(placement.Grade == disk.AnyGrade || placement.Parity < large.Parity)
+			(placement.Grade == disk.AnyGrade || placement.Parity < large.Parity || drives.misfit(placement, large))
 	}
 }

@@ -13,6 +13,8 @@ type Target struct {
 	// DrainTo takes its place when flash is short. It is zero if the rule does not allow that.
 	DrainTo raid.Placement
 	fit     fit
+	// stripe is the default's erasure code.
+	stripe raid.Placement
 }
 
 // fit says which segments are as good as a target's own placement.
@@ -30,9 +32,9 @@ const (
 func (d Drives) defaultTarget(size int64) Target {
 	large := d.Large()
 	if size < 0 || size >= SmallObject {
-		return Target{Placement: large, fit: asSafeAndCheap}
+		return Target{Placement: large, fit: asSafeAndCheap, stripe: large}
 	}
-	target := Target{Placement: d.Small(), fit: asSafe}
+	target := Target{Placement: d.Small(), fit: asSafe, stripe: large}
 	if large.Grade == disk.HDD {
 		target.DrainTo = large
 	}
@@ -47,7 +49,7 @@ func (t Target) Drained() Target {
 	if !t.Drains() {
 		return t
 	}
-	drained := Target{Placement: t.DrainTo, fit: t.fit}
+	drained := Target{Placement: t.DrainTo, fit: t.fit, stripe: t.stripe}
 	if t.fit == asSafe {
 		drained.fit = asSafeAndCheap
 	}
@@ -61,7 +63,7 @@ func (t Target) Accepts(segment *raid.Segment, drives Drives) bool {
 	switch {
 	case t.fit == sameLayout:
 		return have.Layout == want.Layout && want.Grade.Admits(have.Grade) && (want.Site == "" || want.Site == have.Site)
-	case have.Parity < want.Parity:
+	case have.Parity < want.Parity, drives.misfit(have, t.stripe):
 		return false
 	case t.fit == asSafe, have.Grade == disk.HDD && want.Grade == disk.Flash:
 		return true

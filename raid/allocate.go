@@ -43,6 +43,9 @@ func (p *Pool) floor(m *member, purpose Purpose) int {
 		// It may borrow from the metadata's reserve, since it frees at least as much as it takes.
 		return 1
 	}
+	if m.remote != nil {
+		return m.remote.Reserved
+	}
 	return p.metadata + CompactionReserve + m.extents/200
 }
 
@@ -57,6 +60,20 @@ func (p *Pool) Take(address Address) (Extent, bool) {
 	return Extent{}, false
 }
 
+// TakeFor returns a free extent of one of this node's drives, for a segment that another node has placed there.
+func (p *Pool) TakeFor(address Address, purpose Purpose) (Extent, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch m := p.member(address); {
+	case m == nil || m.remote != nil || !p.accepts(m):
+		return Extent{}, ErrTooFewDrives
+	case m.free <= p.floor(m, purpose):
+		return Extent{}, ErrNoSpace
+	default:
+		return m.take(), nil
+	}
+}
+
 // Nonce returns a value for a new segment's Nonce.
 func (p *Pool) Nonce() uint64 {
 	p.mu.Lock()
@@ -64,7 +81,7 @@ func (p *Pool) Nonce() uint64 {
 	return p.random.Uint64()
 }
 
-// Allocate takes the extents for a new segment.
+// Allocate takes the extents for a new segment. Those on other nodes are Ungranted.
 func (p *Pool) Allocate(placement Placement, purpose Purpose) (*Segment, error) {
 	if !placement.Valid() {
 		return nil, fmt.Errorf("no segment can be %d+%d", placement.Data, placement.Parity)
@@ -81,14 +98,15 @@ func (p *Pool) Allocate(placement Placement, purpose Purpose) (*Segment, error) 
 func (p *Pool) allocate(placement Placement, purpose Purpose, count int, kept, avoided []Extent) ([]Extent, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	var chosen, candidates []*member
+	var candidates []*member
+	spread := NewSpread(placement.Layout)
 	eligible := 0
 	for _, m := range p.members {
 		onIt := func(extent Extent) bool { return extent.Address == m.address }
 		switch {
 		case slices.ContainsFunc(kept, onIt):
-			chosen = append(chosen, m)
-		case m.accepts() && p.state(m).Suits(placement) && !slices.ContainsFunc(avoided, onIt):
+			spread.Add(m.address.Node, m.site, 1)
+		case p.accepts(m) && p.state(m).Suits(placement) && !slices.ContainsFunc(avoided, onIt):
 			eligible++
 			if m.free > p.floor(m, purpose) {
 				candidates = append(candidates, m)
@@ -103,9 +121,9 @@ func (p *Pool) allocate(placement Placement, purpose Purpose, count int, kept, a
 	}
 	extents := make([]Extent, count)
 	for i := range extents {
-		best := p.choose(candidates, chosen, purpose)
+		best := p.choose(candidates, spread, purpose)
 		extents[i] = candidates[best].take()
-		chosen = append(chosen, candidates[best])
+		spread.Add(candidates[best].address.Node, candidates[best].site, 1)
 		candidates = slices.Delete(candidates, best, best+1)
 	}
 	// The first choice tends to be the emptiest drive, which should not always serve the reads.
@@ -113,20 +131,12 @@ func (p *Pool) allocate(placement Placement, purpose Purpose, count int, kept, a
 	return extents, nil
 }
 
-// choose spreads a segment over sites, then over nodes. Among equals it draws by free space:
+// choose takes the least crowded place. Among equals it draws by free space:
 // drives of any size then fill together, and every drive shares segments with every other.
-func (p *Pool) choose(candidates, chosen []*member, purpose Purpose) int {
+func (p *Pool) choose(candidates []*member, spread Spread, purpose Purpose) int {
 	best, bestCrowding, bestDraw := -1, 0, 0.0
 	for i, candidate := range candidates {
-		crowding := 0
-		for _, m := range chosen {
-			if m.site == candidate.site {
-				crowding += MaxWidth
-			}
-			if m.address.Node == candidate.address.Node {
-				crowding++
-			}
-		}
+		crowding := spread.Crowding(candidate.address.Node, candidate.site)
 		draw := p.random.ExpFloat64() / float64(candidate.free-p.floor(candidate, purpose))
 		if best < 0 || crowding < bestCrowding || crowding == bestCrowding && draw < bestDraw {
 			best, bestCrowding, bestDraw = i, crowding, draw

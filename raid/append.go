@@ -2,6 +2,7 @@ package raid
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -132,7 +133,7 @@ func (l *lane) run() {
 // refill tops the batch up to a band's worth. With nothing to write, it ends the lane.
 func (l *lane) refill() bool {
 	s, st := l.store, l.stream
-	if l.open != nil && (l.mustLetGo() || !s.pool.Writable(l.open.segment)) {
+	if l.open != nil && l.mustLetGo() {
 		l.seal()
 	}
 	s.mu.Lock()
@@ -160,7 +161,9 @@ func (l *lane) refill() bool {
 func (l *lane) mustLetGo() bool {
 	l.store.mu.Lock()
 	defer l.store.mu.Unlock()
-	return l.open.closing || l.open.segment.Rows == l.store.pool.extentRows
+	e := l.open
+	return e.closing || e.retired || e.segment.Rows == l.store.pool.extentRows ||
+		e.segment.Session != l.store.sessions.Session() || !l.store.pool.Writable(e.segment)
 }
 
 // handOver leaves the batch to a lane that may still have room in its segment.
@@ -183,31 +186,20 @@ func (l *lane) handOver() bool {
 func (l *lane) ensureSegment() error {
 	s, st := l.store, l.stream
 	for l.open == nil && l.unpark() {
-		if l.mustLetGo() || !s.pool.Writable(l.open.segment) {
+		if l.mustLetGo() {
 			l.seal()
 		}
 	}
 	if l.open != nil {
 		return nil
 	}
-	segment, err := s.pool.Allocate(st.placement, st.purpose)
-	if err != nil {
-		return err
+	var err error
+	for range writeRetries {
+		if l.open, err = s.create(st.placement, st.purpose); !errors.Is(err, ErrRegroup) {
+			break
+		}
 	}
-	segment.Writer = s.node
-	if err := s.catalog.Create(segment); err != nil {
-		s.unrecorded(err, segment.Extents...)
-		return fmt.Errorf("record a new segment: %w", err)
-	}
-	l.open = &entry{segment: segment, writing: true}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.segments[segment.ID] = l.open
-	select {
-	case s.created <- struct{}{}:
-	default:
-	}
-	return nil
+	return err
 }
 
 func (l *lane) unpark() bool {
@@ -240,12 +232,12 @@ func (l *lane) writeBand() error {
 
 	grown := *segment
 	grown.Rows += b.rows()
+	if l.stream.purpose == Compact {
+		grown.Packed += int64(b.size())
+	}
 	s.mu.Lock()
 	l.open.segment = &grown
 	l.open.uploads += len(b.fragments)
-	if l.stream.purpose == Compact {
-		l.open.packed += int64(b.size())
-	}
 	s.mu.Unlock()
 	for _, f := range b.fragments {
 		offset := segment.Rows*Payload + f.at + len(f.header)
@@ -265,39 +257,4 @@ func (l *lane) writeBand() error {
 func (l *lane) seal() {
 	l.store.seal(l.open)
 	l.open = nil
-}
-
-// seal ends the writing of a segment that the caller has to itself.
-func (s *Store) seal(e *entry) {
-	sealed := *e.segment
-	sealed.Sealed = true
-	// Without this record the segment looks as it would after a crash, which loses nothing.
-	if err := s.catalog.Update(&sealed); err != nil {
-		s.log.Warn("segment's length not recorded", "segment", sealed.ID, "error", err)
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	e.segment, e.writing = &sealed, false
-}
-
-// Seal closes an open segment, so that it can be rebuilt or compacted. If a lane is writing to
-// it, that happens when the lane's band is done.
-func (s *Store) Seal(id SegmentID) {
-	s.mu.Lock()
-	e := s.segments[id]
-	if e == nil || !e.writing {
-		s.mu.Unlock()
-		return
-	}
-	e.closing = true
-	parked := false
-	for _, st := range s.streams {
-		if i := slices.Index(st.parked, e); i >= 0 {
-			st.parked, parked = slices.Delete(st.parked, i, i+1), true
-		}
-	}
-	s.mu.Unlock()
-	if parked {
-		s.seal(e)
-	}
 }

@@ -71,7 +71,7 @@ func (s *Store) Reachable(run Run) error {
 	failure := &UnreadableError{Segment: run.Segment, Layout: state.Placement.Layout}
 	for _, extent := range state.Extents {
 		if drive := s.pool.drive(extent.Address); !drive.Readable() {
-			failure.Faults = append(failure.Faults, drive.Name()+" is missing")
+			failure.missing(drive)
 		}
 	}
 	if len(failure.Faults) > state.Placement.Parity {

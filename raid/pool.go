@@ -1,6 +1,7 @@
 package raid
 
 import (
+	"errors"
 	"fmt"
 	"math/bits"
 	"math/rand/v2"
@@ -10,14 +11,19 @@ import (
 	"sgd/disk"
 )
 
-// Drive is what segments need of a drive, on this node or another. *disk.Drive is one.
-type Drive interface {
+// Source is what can be read of a drive, on this node or another.
+type Source interface {
 	Label() disk.Label
 	Name() string
 	Read(priority disk.Priority, extent, block, blocks int) (*disk.Buffer, error)
-	Write(priority disk.Priority, extent, block int, data *disk.Buffer) error
 	Failure() error
 	Readable() bool
+}
+
+// Drive is one of this node's drives. *disk.Drive is one.
+type Drive interface {
+	Source
+	Write(priority disk.Priority, extent, block int, data *disk.Buffer) error
 }
 
 const concurrentRestores = 16
@@ -29,33 +35,42 @@ type Pool struct {
 	coders     coders
 	// restoring bounds the degraded reads under way, each of which takes k times its size.
 	restoring chan struct{}
+	pace      [disk.HDD + 1]readPace
 
-	mu      sync.RWMutex
-	members []*member
-	random  *rand.Rand
+	mu sync.RWMutex
+	// members starts with this node's own drives, of which there are own.
+	members   []*member
+	own       int
+	byAddress map[Address]*member
+	// closed keeps data off this node's drives.
+	closed bool
+	random *rand.Rand
 	// metadata is the number of extents on each drive that are kept for metadata.
 	metadata int
 }
 
 type member struct {
-	drive    Drive
+	// drive is a Drive, or a Remote if remote is set.
+	drive    Source
 	address  Address
 	grade    disk.Grade
 	site     string
 	draining bool
 	extents  int
 	free     int
-	used     []uint64
+	// used is nil for another node's drive.
+	used   []uint64
+	remote *RemoteState
 }
 
-func (m *member) accepts() bool { return !m.draining && m.drive.Failure() == nil }
+func (p *Pool) accepts(m *member) bool { return p.state(m).Accepts() }
 
 // NewPool returns a pool without drives. Random chooses drives and makes nonces, so it must not
 // repeat itself from one start to the next.
 func NewPool(extentSize int64, buffers *disk.Buffers, random *rand.Rand) *Pool {
 	return &Pool{
 		extentRows: int(extentSize / disk.BlockSize), buffers: buffers, random: random,
-		restoring: make(chan struct{}, concurrentRestores),
+		restoring: make(chan struct{}, concurrentRestores), byAddress: map[Address]*member{},
 	}
 }
 
@@ -77,17 +92,29 @@ func (p *Pool) Add(drive Drive, site string) {
 		m.drive = drive
 		return
 	}
-	p.members = append(p.members, &member{
+	m := &member{
 		drive: drive, address: AddressOf(label), grade: label.Grade, site: site,
 		extents: label.Extents, free: label.Extents, used: make([]uint64, (label.Extents+63)/64),
-	})
+	}
+	p.members, p.byAddress[m.address] = slices.Insert(p.members, p.own, m), m
+	p.own++
 }
 
-// Remove takes a drive out. Segments that still name it treat it as missing.
+// Remove takes one of this node's drives out. Segments that still name it treat it as missing.
 func (p *Pool) Remove(address Address) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.members = slices.DeleteFunc(p.members, func(m *member) bool { return m.address == address })
+	if i := slices.Index(p.members[:p.own], p.byAddress[address]); i >= 0 {
+		p.members, p.own = slices.Delete(p.members, i, i+1), p.own-1
+		delete(p.byAddress, address)
+	}
+}
+
+// SetClosed stops or resumes giving this node's drives data. They go on taking its metadata.
+func (p *Pool) SetClosed(closed bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = closed
 }
 
 // Name is what people call the drive.
@@ -104,16 +131,9 @@ func (p *Pool) SetDraining(address Address, draining bool) {
 	}
 }
 
-func (p *Pool) member(address Address) *member {
-	for _, m := range p.members {
-		if m.address == address {
-			return m
-		}
-	}
-	return nil
-}
+func (p *Pool) member(address Address) *member { return p.byAddress[address] }
 
-func (p *Pool) drive(address Address) Drive {
+func (p *Pool) drive(address Address) Source {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	if m := p.member(address); m != nil {
@@ -131,34 +151,53 @@ type DriveState struct {
 	Site          string
 	Extents, Free int
 	// Reserved is how many of the free extents are kept from clients.
-	Reserved          int
-	Healthy, Draining bool
+	Reserved int
+	// Draining is said of the drive, and Closed of its node. Either way its data should leave.
+	Healthy, Draining, Closed bool
+	// Away says that its node does not answer.
+	Away bool
 }
 
 // Accepts reports whether the drive gets new segments.
-func (d DriveState) Accepts() bool { return d.Healthy && !d.Draining }
+func (d DriveState) Accepts() bool { return d.Healthy && !d.Draining && !d.Closed }
 
 // Suits reports whether the drive is of the placement's grade and site.
 func (d DriveState) Suits(placement Placement) bool {
 	return placement.Grade.Admits(d.Grade) && (placement.Site == "" || placement.Site == d.Site)
 }
 
-// Drives lists the drives, absent ones too.
+// Drives lists the grid's drives, absent ones too.
 func (p *Pool) Drives() []DriveState {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
-	states := make([]DriveState, len(p.members))
-	for i, m := range p.members {
+	return p.states(p.members)
+}
+
+// OwnDrives lists this node's drives, absent ones too.
+func (p *Pool) OwnDrives() []DriveState {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.states(p.members[:p.own])
+}
+
+func (p *Pool) states(members []*member) []DriveState {
+	states := make([]DriveState, len(members))
+	for i, m := range members {
 		states[i] = p.state(m)
 	}
 	return states
 }
 
 func (p *Pool) state(m *member) DriveState {
-	return DriveState{
+	failure := m.drive.Failure()
+	state := DriveState{
 		Address: m.address, Grade: m.grade, Site: m.site, Extents: m.extents, Free: m.free,
-		Reserved: p.floor(m, Ingest), Healthy: m.drive.Failure() == nil, Draining: m.draining,
+		Reserved: p.floor(m, Ingest), Healthy: failure == nil, Draining: m.draining, Closed: p.closed,
 	}
+	if m.remote != nil {
+		state.Closed, state.Away = m.remote.Closed, errors.Is(failure, ErrAway)
+	}
+	return state
 }
 
 // Spare is how many more drives the segment can lose. Below zero it cannot be read.
@@ -177,14 +216,14 @@ func (p *Pool) Writable(segment *Segment) bool {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	for _, extent := range segment.Extents {
-		if m := p.member(extent.Address); m == nil || !m.accepts() {
+		if m := p.member(extent.Address); m == nil || !p.accepts(m) {
 			return false
 		}
 	}
 	return true
 }
 
-// Claim marks extents that were in use before this start. Those of removed drives are skipped.
+// Claim marks this node's extents that were in use before this start. Those of removed drives are skipped.
 func (p *Pool) Claim(extents ...Extent) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -197,12 +236,12 @@ func (p *Pool) Claim(extents ...Extent) error {
 	return nil
 }
 
-// Free makes extents available again. Nothing durable may refer to them any more.
+// Free makes this node's extents available again. Nothing durable may refer to them any more.
 func (p *Pool) Free(extents ...Extent) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, extent := range extents {
-		if m := p.member(extent.Address); m != nil && !m.mark(extent.Index, false) {
+		if m := p.member(extent.Address); m != nil && m.remote == nil && !m.mark(extent.Index, false) {
 			panic(fmt.Sprintf("raid: extent %d of %s freed twice", extent.Index, m.drive.Name()))
 		}
 	}
@@ -225,6 +264,10 @@ func (m *member) mark(index int, used bool) bool {
 
 // take returns the lowest free extent: the outer tracks of a spinning drive are its fastest.
 func (m *member) take() Extent {
+	if m.remote != nil {
+		m.free--
+		return Extent{m.address, Ungranted}
+	}
 	word := slices.IndexFunc(m.used, func(word uint64) bool { return word != ^uint64(0) })
 	index := word*64 + bits.TrailingZeros64(^m.used[word])
 	m.mark(index, true)

@@ -24,8 +24,19 @@ func (r Rows) Release() { r.buffer.Release() }
 // releases the result.
 func (p *Pool) ReadRows(priority disk.Priority, segment *Segment, column, first, rows int) (Rows, error) {
 	w := p.window(priority, segment, first, rows)
+	w.hasty = priority == disk.Client && segment.Placement.Parity > 0
+	result, err := w.readColumn(column)
+	if err != nil && w.outran.Load() {
+		result.Release()
+		return p.window(priority, segment, first, rows).readColumn(column)
+	}
+	return result, err
+}
+
+func (w *window) readColumn(column int) (Rows, error) {
 	defer w.release()
-	shard := p.shardToRead(segment, column, first)
+	p, rows := w.pool, w.rows
+	shard := p.shardToRead(w.segment, column, w.first)
 	w.load(shard)
 	s := &w.shards[shard]
 
@@ -65,18 +76,24 @@ func (p *Pool) Probe(segment *Segment, first, rows int, visit func(row int, payl
 	return nil
 }
 
-// shardToRead spreads reads over a segment's healthy copies, a stretch of rows to each.
+// shardToRead spreads reads over a segment's healthy copies, a stretch of rows to each. This node's come first.
 func (p *Pool) shardToRead(segment *Segment, column, row int) int {
 	if segment.Placement.Data > 1 {
 		return column
 	}
 	const stretch = 64
-	copies := len(segment.Extents)
+	copies, elsewhere := len(segment.Extents), -1
 	for i := range copies {
 		shard := (row/stretch + i) % copies
-		if p.healthy(segment.Extents[shard].Address) {
+		drive := p.drive(segment.Extents[shard].Address)
+		if _, remote := drive.(Remote); drive.Failure() != nil {
+			continue
+		} else if !remote {
 			return shard
 		}
+		if elsewhere < 0 {
+			elsewhere = shard
+		}
 	}
-	return 0
+	return max(elsewhere, 0)
 }

@@ -95,7 +95,7 @@ func (w *window) rewrite(shard int, restored []bool) (written int) {
 		}
 		part := w.pool.buffers.Get(to - from)
 		copy(part.Bytes(), w.shards[shard].buffer.Bytes()[from*disk.BlockSize:])
-		err := w.pool.write(disk.Background, w.segment.Extents[shard], w.first+from, part)
+		err := w.pool.write(disk.Background, w.segment, w.segment.Extents[shard], w.first+from, part)
 		part.Release()
 		if err != nil {
 			break
@@ -154,7 +154,7 @@ func (p *Pool) copyShard(
 			return w.unreadable(row)
 		}
 		repairs.Lost += lost
-		return p.write(disk.Background, home, w.first, w.shards[shard].buffer)
+		return p.write(disk.Background, segment, home, w.first, w.shards[shard].buffer)
 	})
 	return repairs, err
 }

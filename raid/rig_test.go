@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"sync/atomic"
+	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -28,15 +29,62 @@ var (
 	threeCopies = raid.Placement{Layout: raid.Copies(3)}
 )
 
-// counter is a catalog that only hands out IDs.
-type counter struct{ last atomic.Uint64 }
+// table is the catalog of a node that is alone, in memory.
+type table struct {
+	store *raid.Store
+	mu    sync.Mutex
+	last  raid.SegmentID
+	// released has the extents that the table no longer names, by their segments' nonces.
+	released map[uint64][]raid.Extent
+}
 
-func (c *counter) Create(segment *raid.Segment) error {
-	segment.ID = raid.SegmentID(c.last.Add(1))
+type reservation struct {
+	*table
+	extents []raid.Extent
+}
+
+func (t *table) Reserve(_ uint64, _ raid.Purpose, extents []raid.Extent) (raid.Reservation, error) {
+	return reservation{t, slices.Clone(extents)}, nil
+}
+
+func (r reservation) Commit(segment *raid.Segment) error { return r.Update(segment) }
+func (r reservation) Cancel()                            { r.store.Pool().Free(r.extents...) }
+
+func (t *table) Update(segment *raid.Segment) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if segment.ID == 0 {
+		t.last++
+		segment.ID = t.last
+	}
+	if before := t.store.Observe(segment.Clone()); before != nil {
+		moved := slices.DeleteFunc(before.Clone().Extents, func(e raid.Extent) bool { return slices.Contains(segment.Extents, e) })
+		t.released[segment.Nonce] = append(t.released[segment.Nonce], moved...)
+	}
 	return nil
 }
-func (*counter) Update(*raid.Segment) error  { return nil }
-func (*counter) Delete(raid.SegmentID) error { return nil }
+
+func (t *table) Delete(segment *raid.Segment) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.released[segment.Nonce] = append(t.released[segment.Nonce], t.store.Forget(segment.ID).Extents...)
+	return nil
+}
+
+func (t *table) Collect() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for nonce, extents := range t.released {
+		if !slices.Contains(t.store.Lingering(), nonce) {
+			t.store.Pool().Free(extents...)
+			delete(t.released, nonce)
+		}
+	}
+}
+
+func (*table) Sync() error                       { return nil }
+func (*table) Session() uint64                   { return 1 }
+func (*table) IsFenced(disk.NodeID, uint64) bool { return false }
 
 type rig struct {
 	*raid.Store
@@ -52,12 +100,12 @@ func newRig(t *testing.T, drives int) *rig {
 		t: t, random: rand.New(rand.NewPCG(1, 2)),
 		media: map[disk.DriveID]*simdisk.Disk{}, drives: map[disk.DriveID]*disk.Drive{},
 	}
-	var err error
-	r.Store, err = raid.NewStore(raid.StoreConfig{
+	catalog := &table{released: map[uint64][]raid.Extent{}}
+	r.Store = raid.NewStore(raid.StoreConfig{
 		Pool:    raid.NewPool(extentSize, &disk.Buffers{}, rand.New(rand.NewPCG(3, 4))),
-		Catalog: &counter{}, Log: slog.New(slog.DiscardHandler),
+		Catalog: catalog, Sessions: catalog, Log: slog.New(slog.DiscardHandler),
 	})
-	require.NoError(t, err)
+	catalog.store = r.Store
 	t.Cleanup(r.Close)
 	for range drives {
 		r.addDrive(disk.NodeID{}, "", 64)
@@ -151,6 +199,7 @@ func (r *rig) total(count func(disk.Stats) int64) (sum int64) {
 }
 
 func (r *rig) free() (extents int) {
+	r.Collect()
 	for _, drive := range r.Pool().Drives() {
 		extents += drive.Free
 	}

@@ -115,12 +115,19 @@ type Segment struct {
 	Nonce     uint64
 	Placement Placement
 	// Writer is the node that appends to the segment, or did.
-	Writer  disk.NodeID
-	Extents []Extent
+	Writer disk.NodeID
+	// Session is the writer's, until the segment is sealed and all its bytes are committed or given up. Then it is zero.
+	Session uint64
+	// Revision counts the changes to this description.
+	Revision uint64
+	Extents  []Extent
 	// Rows is the number of rows that were acknowledged. Unless the segment is Sealed there may
 	// be more: it is still being written, or its writer crashed.
 	Rows   int
 	Sealed bool
+	// Packed is the bytes that compaction has put into the segment. The rest of such a segment is padding that
+	// compacting it again would not remove.
+	Packed int64
 }
 
 // Clone returns a copy that may be changed.
@@ -128,6 +135,13 @@ func (s *Segment) Clone() *Segment {
 	clone := *s
 	clone.Extents = slices.Clone(s.Extents)
 	return &clone
+}
+
+// next returns a copy to make the next revision of.
+func (s *Segment) next() *Segment {
+	next := s.Clone()
+	next.Revision++
+	return next
 }
 
 // ShardOn returns the shard that is on a drive, or -1.
@@ -144,8 +158,11 @@ func (s *Segment) Encode(w *codec.Writer) {
 	w.Uint(uint64(s.Placement.Grade))
 	w.Text(s.Placement.Site)
 	w.Fixed(s.Writer.UUID[:])
+	w.Uint(s.Session)
+	w.Uint(s.Revision)
 	w.Count(s.Rows)
 	w.Bool(s.Sealed)
+	w.Int(s.Packed)
 	for _, extent := range s.Extents {
 		extent.Encode(w)
 	}
@@ -156,7 +173,8 @@ func DecodeSegment(r *codec.Reader) *Segment {
 	s := &Segment{ID: SegmentID(r.Uint()), Nonce: r.Uint()}
 	s.Placement = Placement{Layout{int(r.Uint()), int(r.Uint())}, disk.Grade(r.Uint()), r.Text()}
 	r.Fixed(s.Writer.UUID[:])
-	s.Rows, s.Sealed = int(r.Uint()), r.Bool()
+	s.Session, s.Revision = r.Uint(), r.Uint()
+	s.Rows, s.Sealed, s.Packed = int(r.Uint()), r.Bool(), r.Int()
 	if !s.Placement.Valid() {
 		r.Fail()
 		return s

@@ -2,8 +2,6 @@ package raid
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -14,41 +12,73 @@ import (
 	"sgd/disk"
 )
 
-// Catalog is the durable segment table. After ErrNoSpace a change has not been made; after any
-// other error it may have been.
+// Catalog is the grid's durable segment table. Every change to it, from whichever node, reaches Observe or Forget
+// before the call that made it returns. After ErrNoSpace, ErrChanged, ErrNoSegment or ErrRegroup a change has not been
+// made; after any other error it may have been.
 type Catalog interface {
-	// Create stores a new segment and sets its ID.
-	Create(segment *Segment) error
+	// Reserve has the extents' nodes set them aside for the segment, and fills in those that are Ungranted.
+	// If it fails, it has given all of them back.
+	Reserve(nonce uint64, purpose Purpose, extents []Extent) (Reservation, error)
+	// Update stores the next revision of a segment, if the table has the one before.
 	Update(segment *Segment) error
-	Delete(id SegmentID) error
+	// Delete removes a segment, if the table has it at this revision.
+	Delete(segment *Segment) error
+	// Sync returns when the changes that other nodes have made so far have been observed.
+	Sync() error
+	// Collect frees the extents that neither the table nor a reader needs any more.
+	Collect()
+}
+
+// Reservation is extents that no stored segment names yet. One of its methods is called, once.
+type Reservation interface {
+	// Commit is Catalog.Update for a segment that names them. A new segment gets its ID.
+	Commit(segment *Segment) error
+	Cancel()
+}
+
+// Sessions says whose uncommitted bytes may still be committed.
+type Sessions interface {
+	// Session is the one that this node writes in.
+	Session() uint64
+	IsFenced(writer disk.NodeID, session uint64) bool
 }
 
 // Store is the segments that hold clients' data.
 type Store struct {
-	pool    *Pool
-	catalog Catalog
-	node    disk.NodeID
-	log     *slog.Logger
-	cache   *otter.Cache[Run, []byte]
+	pool     *Pool
+	catalog  Catalog
+	sessions Sessions
+	node     disk.NodeID
+	log      *slog.Logger
+	cache    *otter.Cache[Run, []byte]
 
 	mu       sync.Mutex
 	segments map[SegmentID]*entry
-	streams  map[streamKey]*stream
-	damaged  map[SegmentID]bool
-	closed   bool
-	created  chan struct{}
-	lanes    sync.WaitGroup
+	// highest is the highest ID that has been observed.
+	highest SegmentID
+	// opening has the entries of segments that lanes are creating, by nonce.
+	opening map[uint64]*entry
+	// lingering has the segments that have left the table and are still in use here.
+	lingering map[SegmentID]*entry
+	streams   map[streamKey]*stream
+	damaged   map[SegmentID]bool
+	closed    bool
+	created   chan struct{}
+	lanes     sync.WaitGroup
 }
 
 // entry is a segment and who uses it. Store.mu guards all but maintenance.
 type entry struct {
 	segment *Segment
+	// observed is what the table has come to say while a lane had the segment.
+	observed *Segment
+	// mine says that this process made the segment, and so knows all its uploads.
+	mine bool
 	// writing is set while a lane has the segment; closing asks that lane to let go.
 	writing, closing bool
 	// uploads counts runs that are appended but not yet committed or given up.
 	uploads int
 	readers int
-	packed  int64
 	retired bool
 	// maintenance keeps scrub, rebuild and reclaiming of one segment apart.
 	maintenance sync.Mutex
@@ -56,32 +86,25 @@ type entry struct {
 
 // StoreConfig is what a Store is made from.
 type StoreConfig struct {
-	Pool    *Pool
-	Catalog Catalog
-	// Segments is the catalog's present content.
-	Segments  []*Segment
+	Pool      *Pool
+	Catalog   Catalog
+	Sessions  Sessions
 	Node      disk.NodeID
 	CacheSize int64
 	Log       *slog.Logger
 }
 
-// NewStore claims the extents of the existing segments. None of them is appended to again.
-func NewStore(config StoreConfig) (*Store, error) {
+// NewStore returns a store that has observed no segment yet. It appends only to those that it makes.
+func NewStore(config StoreConfig) *Store {
 	s := &Store{
-		pool: config.Pool, catalog: config.Catalog, node: config.Node, log: config.Log,
-		segments: map[SegmentID]*entry{}, streams: map[streamKey]*stream{}, damaged: map[SegmentID]bool{},
-		created: make(chan struct{}, 1),
-	}
-	for _, segment := range config.Segments {
-		if err := s.pool.Claim(segment.Extents...); err != nil {
-			return nil, fmt.Errorf("segment %d: %w", segment.ID, err)
-		}
-		s.segments[segment.ID] = &entry{segment: segment}
+		pool: config.Pool, catalog: config.Catalog, sessions: config.Sessions, node: config.Node, log: config.Log,
+		segments: map[SegmentID]*entry{}, opening: map[uint64]*entry{}, lingering: map[SegmentID]*entry{},
+		streams: map[streamKey]*stream{}, damaged: map[SegmentID]bool{}, created: make(chan struct{}, 1),
 	}
 	if config.CacheSize > 0 {
 		s.cache = newCache(config.CacheSize)
 	}
-	return s, nil
+	return s
 }
 
 // Pool is the drives that the store uses.
@@ -95,19 +118,25 @@ type SegmentState struct {
 	*Segment
 	// Writing says that the segment is open for appends.
 	Writing bool
-	// Uploads says that some of its bytes are not committed yet.
+	// Uploads says that some of its bytes may still be committed.
 	Uploads bool
-	// Packed is the bytes that compaction has put into the segment since the start. The rest of
-	// such a segment is padding that compacting it again would not remove.
-	Packed int64
+	// Own says that it is this node's alone to look after, and Foreign that it is another's: its writer has not handed
+	// it on, and has not been fenced.
+	Own, Foreign bool
 }
 
 // Abandoned reports a segment whose writer crashed. Nobody knows where its data ends, so a torn
 // row cannot be told from a damaged one: only compaction can show that all live bytes are there.
 func (s SegmentState) Abandoned() bool { return !s.Sealed && !s.Writing }
 
-func (e *entry) state() SegmentState {
-	return SegmentState{e.segment, e.writing, e.uploads > 0, e.packed}
+func (s *Store) state(e *entry) SegmentState {
+	state := SegmentState{Segment: e.segment, Writing: e.writing, Uploads: e.uploads > 0}
+	if segment := e.segment; segment.Session != 0 && !s.sessions.IsFenced(segment.Writer, segment.Session) {
+		if state.Own, state.Foreign = e.mine, !e.mine; state.Foreign {
+			state.Writing, state.Uploads = !segment.Sealed, true
+		}
+	}
+	return state
 }
 
 // Segments lists all segments, oldest first.
@@ -116,7 +145,7 @@ func (s *Store) Segments() []SegmentState {
 	states := make([]SegmentState, 0, len(s.segments))
 	for _, e := range s.segments {
 		if !e.retired {
-			states = append(states, e.state())
+			states = append(states, s.state(e))
 		}
 	}
 	s.mu.Unlock()
@@ -129,7 +158,7 @@ func (s *Store) Segment(id SegmentID) (SegmentState, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if e := s.segments[id]; e != nil && !e.retired {
-		return e.state(), true
+		return s.state(e), true
 	}
 	return SegmentState{}, false
 }
@@ -152,7 +181,7 @@ func (s *Store) Unhold(id SegmentID) {
 	defer s.mu.Unlock()
 	e := s.segments[id]
 	e.readers--
-	s.freeIfUnused(e)
+	s.dropIfUnused(e)
 }
 
 // Settle says that runs from Append have been committed, or never will be.
@@ -160,23 +189,9 @@ func (s *Store) Settle(runs []Run) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, run := range runs {
-		s.segments[run.Segment].uploads--
-	}
-}
-
-// unrecorded gives back extents that the catalog has failed to record, if it is certain not to
-// name them. Otherwise they stay taken until the next start.
-func (s *Store) unrecorded(err error, extents ...Extent) {
-	if errors.Is(err, ErrNoSpace) {
-		s.pool.Free(extents...)
-	}
-}
-
-func (s *Store) freeIfUnused(e *entry) {
-	if e.retired && e.readers == 0 {
-		delete(s.segments, e.segment.ID)
-		delete(s.damaged, e.segment.ID)
-		s.pool.Free(e.segment.Extents...)
+		e := s.segments[run.Segment]
+		e.uploads--
+		s.dropIfUnused(e)
 	}
 }
 
@@ -195,9 +210,7 @@ func (s *Store) Close() {
 	s.closed = true
 	s.mu.Unlock()
 	s.lanes.Wait()
-	for _, state := range s.Segments() {
-		s.Seal(state.ID)
-	}
+	s.SealAll()
 	if s.cache != nil {
 		s.cache.StopAllGoroutines()
 	}

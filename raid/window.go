@@ -1,9 +1,11 @@
 package raid
 
 import (
+	"errors"
 	"math/bits"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"sgd/disk"
 )
@@ -15,6 +17,9 @@ type window struct {
 	segment     *Segment
 	first, rows int
 	shards      []shardRows
+	// hasty gives up on another node's drive that is slow, and outran says that it has.
+	hasty  bool
+	outran atomic.Bool
 }
 
 // shardRows is what was read of one shard.
@@ -32,7 +37,10 @@ type shardRows struct {
 func (s *shardRows) intact(row int) bool { return s.loaded && (s.bad == nil || !s.bad[row]) }
 
 func (p *Pool) window(priority disk.Priority, segment *Segment, first, rows int) *window {
-	return &window{p, priority, segment, first, rows, make([]shardRows, len(segment.Extents))}
+	return &window{
+		pool: p, priority: priority, segment: segment, first: first, rows: rows,
+		shards: make([]shardRows, len(segment.Extents)),
+	}
 }
 
 func (w *window) release() {
@@ -54,13 +62,15 @@ func (w *window) load(shards ...int) {
 func (w *window) loadShard(shard int) {
 	s, extent := &w.shards[shard], w.segment.Extents[shard]
 	drive := w.pool.drive(extent.Address)
-	if !drive.Readable() {
+	err := ErrAbsent
+	if drive.Readable() {
+		s.buffer, err = w.read(drive, extent)
+	}
+	if errors.Is(err, ErrAbsent) || errors.Is(err, ErrAway) {
 		*s = shardRows{loaded: true, absent: true, bad: slices.Repeat([]bool{true}, w.rows)}
 		return
 	}
-	s.loaded = true
-	var err error
-	if s.buffer, err = drive.Read(w.priority, extent.Index, w.first, w.rows); err != nil {
+	if s.loaded = true; err != nil {
 		s.buffer, s.erred = w.pool.buffers.Get(w.rows), true
 		clear(s.buffer.Bytes())
 		w.salvage(drive, shard, 0, w.rows)
@@ -76,7 +86,7 @@ func (w *window) loadShard(shard int) {
 }
 
 // salvage halves a range that could not be read, so that one bad sector costs only its own block.
-func (w *window) salvage(drive Drive, shard, from, to int) {
+func (w *window) salvage(drive Source, shard, from, to int) {
 	if to-from < 2 {
 		return
 	}
@@ -216,7 +226,7 @@ func (w *window) unreadable(row int) error {
 	for shard, extent := range w.segment.Extents {
 		switch s := &w.shards[shard]; {
 		case s.absent:
-			failure.Faults = append(failure.Faults, w.pool.Name(extent.Address)+" is missing")
+			failure.missing(w.pool.drive(extent.Address))
 		case !s.intact(row):
 			failure.Faults = append(failure.Faults, w.pool.Name(extent.Address)+" is damaged or out of date")
 		}

@@ -59,7 +59,7 @@ func (p *Pool) WriteRows(priority disk.Priority, segment *Segment, row int, colu
 	var writers sync.WaitGroup
 	for shard, extent := range segment.Extents {
 		// With copies there is one buffer for all shards.
-		writers.Go(func() { failures[shard] = p.write(priority, extent, row, shards[shard%len(shards)]) })
+		writers.Go(func() { failures[shard] = p.write(priority, segment, extent, row, shards[shard%len(shards)]) })
 	}
 	writers.Wait()
 	return errors.Join(failures...)
@@ -79,6 +79,12 @@ func (p *Pool) encode(layout Layout, shards []*disk.Buffer) error {
 	return coder.Encode(memory)
 }
 
-func (p *Pool) write(priority disk.Priority, extent Extent, row int, data *disk.Buffer) error {
-	return p.drive(extent.Address).Write(priority, extent.Index, row, data)
+func (p *Pool) write(priority disk.Priority, segment *Segment, extent Extent, row int, data *disk.Buffer) error {
+	switch drive := p.drive(extent.Address).(type) {
+	case Remote:
+		return drive.WriteFor(segment.Nonce, priority, extent.Index, row, data)
+	case Drive:
+		return drive.Write(priority, extent.Index, row, data)
+	}
+	return ErrAbsent
 }

@@ -38,6 +38,9 @@ func (r *request) admit() (err error) {
 			return err
 		}
 	}
+	if r.outOfTouch != nil && !r.readsStale() {
+		return r.outOfTouch
+	}
 	if err := r.loadPolicies(r.identity); err != nil {
 		return err
 	}
@@ -55,10 +58,13 @@ func (r *request) admit() (err error) {
 		}
 	}
 	if r.op.scope == ofEachKey {
-		return nil
+		return r.awaitReplicas()
 	}
 	if err := r.authorize(r.op.actionOn(r.target.VersionID)); err != nil {
 		return r.revealAbsence(err)
+	}
+	if err := r.awaitReplicas(); err != nil {
+		return err
 	}
 	return r.enter(&r.serving)
 }
@@ -69,7 +75,10 @@ func (r *request) ownedBucket(name, ownerHeader string) (*object.Bucket, error) 
 	if err == nil && r.has(ownerHeader) && r.get(ownerHeader) != string(b.Owner) {
 		return nil, errAccessDenied()
 	}
-	return b, err
+	if err != nil {
+		return nil, err
+	}
+	return r.atLevel(b), nil
 }
 
 // loadPolicies finds the policies that apply to the caller and the subject.

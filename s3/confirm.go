@@ -17,6 +17,9 @@ import (
 // confirmed concurrently.
 func (s *subject) Confirm(overwrites bool) error {
 	r := s.request
+	if err := r.syncIfLong(); err != nil {
+		return err
+	}
 	if !r.outdated() && !s.volatile && (r.source.subject == nil || !r.source.volatile) {
 		if overwrites && s.overwriteDenied {
 			return errOverwriteDenied()
@@ -39,6 +42,9 @@ func (s *subject) Confirm(overwrites bool) error {
 
 // reauthorize brings the request up to date after it has waited for its client.
 func (r *request) reauthorize() error {
+	if err := r.syncIfLong(); err != nil {
+		return err
+	}
 	if !r.outdated() && !r.volatile {
 		return nil
 	}
@@ -75,6 +81,7 @@ func (s *subject) renewed(known facts) (_ *subject, err error) {
 		if now.bucket, err = r.Objects.Refresh(s.bucket); err != nil {
 			return nil, err
 		}
+		now.bucket = r.atLevel(now.bucket)
 	}
 	if err := now.loadPolicies(identity); err != nil {
 		return nil, err

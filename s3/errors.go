@@ -152,6 +152,8 @@ func (r *request) explainCancellation() *refusal {
 func explainStorage(err error) *refusal {
 	is := func(target error) bool { return errors.Is(err, target) }
 	switch {
+	case is(raid.ErrAway), is(raid.ErrRegroup):
+		return serviceUnavailable.refusal("Too many of the nodes that hold the data are down.")
 	case is(raid.ErrUnreadable), is(body.ErrDamaged):
 		return internalError.refusal("The stored data cannot be read. The node's log says why.")
 	case is(raid.ErrNoSpace), is(meta.ErrFull):

@@ -19,6 +19,7 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -94,8 +95,14 @@ func (h *handler) nextRequestID() string {
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, hr *http.Request) {
+	// Before anything is read of the grid's options, the caller or the bucket.
+	var outOfTouch error
+	if hr.Method != http.MethodOptions {
+		outOfTouch = h.Objects.Sync(hr.Context())
+	}
 	r := h.newRequest(w, hr)
-	r.finish(r.run())
+	r.outOfTouch, r.synced = outOfTouch, time.Now()
+	r.finish(r.unlessStale(r.run()))
 }
 
 func (r *request) run() (err error) {
@@ -117,6 +124,9 @@ func (r *request) run() (err error) {
 			return serviceUnavailable.errorf("The node is in maintenance. Try again later, or on another node.")
 		}
 		defer r.Gate.Leave()
+	}
+	if r.outOfTouch != nil && (!r.reads() || !r.Objects.MayReadStale()) {
+		return r.outOfTouch
 	}
 	defer r.leave()
 	if err := r.enter(&r.serving); err != nil {

@@ -29,6 +29,9 @@ type request struct {
 	slot     *slots // where the request is counted
 	revision uint64 // of the grid, before the options, the caller and the buckets were read
 	options  grid.Options
+	// outOfTouch is why those may be out of date. synced is when they were last brought up to date.
+	outOfTouch error
+	synced     time.Time
 
 	uri        signature.Target
 	level      level

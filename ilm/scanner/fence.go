@@ -4,12 +4,38 @@ import (
 	"context"
 	"errors"
 	"sync"
+
+	"sgd/internal/meta"
 )
 
 // ErrReplaced reports work that was stopped because its policy is being replaced.
 var ErrReplaced = errors.New("the ILM policy has been replaced")
 
-// fence keeps a change of policy apart from the work that acts on a policy. A check of the revision
+// revisionKey is in each partition. Its counter is the latest revision of the policy that it has heard of.
+const revisionKey = "i"
+
+// underPolicy returns a context whose changes to objects are refused once a later policy is in force. That stops
+// work on other nodes, such as that of a node which has not noticed that it no longer leads.
+func underPolicy(ctx context.Context, revision uint64) context.Context {
+	return meta.Fenced(ctx, []byte(revisionKey), int64(revision), ErrReplaced)
+}
+
+// shutOutEarlier tells every partition of a revision.
+func (s *Service) shutOutEarlier(ctx context.Context, revision uint64) (failure error) {
+	for _, group := range s.cfg.Storage.Meta.Partitions() {
+		err := group.Update(ctx, []byte(revisionKey), func(txn *meta.Txn) error {
+			txn.AllowWhenFull()
+			txn.Fence([]byte(revisionKey), int64(revision), ErrReplaced)
+			return nil
+		})
+		if !errors.Is(err, ErrReplaced) {
+			failure = errors.Join(failure, err)
+		}
+	}
+	return failure
+}
+
+// fence keeps a change of policy apart from this node's work on a policy. A check of the revision
 // alone would leave a gap between the check and the act.
 type fence struct {
 	changing sync.Mutex

@@ -183,5 +183,8 @@ func (s *Service) replace(ctx context.Context, applied Applied) (Description, er
 	}
 	s.cfg.Log.Info("ILM policy applied", "revision", applied.Revision, "builtIn", applied.Text == "")
 	s.wakePasses()
+	if err := s.shutOutEarlier(context.WithoutCancel(ctx), applied.Revision); err != nil {
+		return Description{}, fmt.Errorf("the ILM policy is stored, but work on the old one may go on: %w", err)
+	}
 	return s.Policy()
 }

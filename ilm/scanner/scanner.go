@@ -2,6 +2,7 @@
 //
 // Three jobs run side by side, so that a long one does not hold up the others: the pass over all
 // objects, the draining of flash, and a second look at keys that were just written or changed.
+// The first two run on the node that leads the grid group, and the last on the node that wrote.
 //
 // Invariants:
 //   - For each version locks come first, then the bucket's lifecycle, then legacy compliance, then
@@ -68,6 +69,7 @@ func Open(cfg Config) (*Service, error) {
 	if err := s.loadState(); err != nil {
 		return nil, err
 	}
+	s.answerPeers()
 	return s, nil
 }
 

@@ -124,8 +124,7 @@ func (s *Service) drainDue(o outlook) bool {
 		(elapsed(o.now, s.schedule.drainEnded, s.schedule.drainRest) || o.policy.Revision != s.schedule.drainedBy)
 }
 
-// Ask has Run make a whole pass as soon as it can. That is done when Status.Last has the returned number or a higher.
-func (s *Service) Ask() uint64 {
+func (s *Service) askHere() uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.schedule.asked = s.state.newest().Number + 1
@@ -143,8 +142,7 @@ func (s *Service) wakePasses() {
 // Run works until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
-	jobs.Go(func() { s.repeat(ctx, "scan the objects", s.wake, s.passIfDue) })
-	jobs.Go(func() { s.repeat(ctx, "drain flash", nil, s.drainIfDue) })
+	jobs.Go(func() { s.runWhileLeading(ctx) })
 	jobs.Go(func() {
 		s.repeat(ctx, "place new objects", nil, func(ctx context.Context) (bool, error) {
 			_, err := s.revisit(ctx)
@@ -165,7 +163,7 @@ func (s *Service) repeat(
 			// Even finding nothing to do takes a while on a huge, busy node.
 			pause = max(pause, min(time.Since(began)*restFactor, time.Minute))
 		}
-		if err != nil && ctx.Err() == nil && !errors.Is(err, ErrReplaced) && err.Error() != reported {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, ErrReplaced) && !s.outage(err) && err.Error() != reported {
 			reported = err.Error()
 			s.cfg.Log.Warn("ILM cannot "+what, "error", err)
 		}

@@ -29,7 +29,8 @@ func TestPassesRunOnlyForAReason(t *testing.T) {
 	r.advance(-2 * day)
 	require.Equal(t, []Reason{Routine}, r.passesIn(10), "a clock that was set back does not put passes off")
 
-	number := r.Ask()
+	number, err := r.Ask()
+	require.NoError(t, err)
 	require.True(t, r.status().Settling)
 	require.Equal(t, []Reason{Asked}, r.passesIn(10))
 	require.Equal(t, number, r.status().Last.Number)

@@ -115,6 +115,10 @@ func (s *state) newest() *storedPass {
 }
 
 func (s *Service) loadState() error {
+	s.saveTurn.Lock()
+	defer s.saveTurn.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	return s.cfg.Storage.Meta.Grid().Read(func(view *meta.View) error {
 		record, found, err := view.Get([]byte(stateKey))
 		if found {

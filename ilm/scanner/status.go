@@ -45,8 +45,7 @@ func (s *Service) publish(p progress) {
 	s.schedule.progress = p
 }
 
-// Status reports the scanner's state.
-func (s *Service) Status() (Status, error) {
+func (s *Service) statusHere() (Status, error) {
 	o, err := s.look()
 	if err != nil {
 		return Status{}, err

@@ -47,7 +47,7 @@ func (s *Service) work(ctx context.Context, job func(context.Context, *worker) e
 		if err != nil {
 			return err
 		}
-		ctx, stop := context.WithCancelCause(ctx)
+		ctx, stop := context.WithCancelCause(underPolicy(ctx, policy.Revision))
 		defer stop(nil)
 		w := &worker{survey: sv, mover: s.cfg.Storage.Blobs.NewMover(s.cfg.Pace), full: map[destination]error{}}
 		if err = job(ctx, w); err == nil {
@@ -163,9 +163,9 @@ func (w *worker) remove(ctx context.Context, b *object.Bucket, v *object.Scanned
 		return object.ErrChanged
 	}
 	if v.IsLatest && !v.DeleteMarker {
-		return w.objects.Expire(ctx, b, v)
+		return w.objects.Expire(ctx, latest, v)
 	}
-	return w.objects.Remove(ctx, b, v)
+	return w.objects.Remove(ctx, latest, v)
 }
 
 // countRemoval reports whether the version needs no placing any more.

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"sgd/ilm/scanner"
+	"sgd/internal/cluster"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/storage"
@@ -85,6 +86,8 @@ func toError(err error) *Error {
 		{policy.ErrTooLarge, CodeInvalid},
 		{storage.ErrNoSuchDrive, CodeNotFound},
 		{storage.ErrRefused, CodeRefused},
+		{cluster.ErrNoSuchNode, CodeNotFound},
+		{cluster.ErrRefused, CodeRefused},
 		{scanner.ErrInvalid, CodeInvalid},
 		{scanner.ErrUnconfirmed, CodeRefused},
 		{scanner.ErrNotFound, CodeNotFound},

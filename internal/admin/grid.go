@@ -31,6 +31,7 @@ type GridOptionsUpdate struct {
 
 	BackgroundRate *units.Size    `json:"backgroundRate,omitempty"`
 	RebuildDelay   *grid.Duration `json:"rebuildDelay,omitempty"`
+	NodeDelay      *grid.Duration `json:"nodeDelay,omitempty"`
 }
 
 func (s *Services) gridRoutes() []route {
@@ -53,6 +54,7 @@ func (u GridOptionsUpdate) apply(options *grid.Options) error {
 	assign(&options.BucketsPerTenant, u.BucketsPerTenant)
 	assign(&options.BackgroundRate, u.BackgroundRate)
 	assign(&options.RebuildDelay, u.RebuildDelay)
+	assign(&options.NodeDelay, u.NodeDelay)
 	err := cmp.Or(
 		editNames(&options.Regions, u.AddRegions, u.RemoveRegions, "the grid's regions"),
 		editNames(&options.Domains, u.AddDomains, u.RemoveDomains, "the grid's domain names"),

@@ -49,7 +49,10 @@ func (s *Services) ilmRoutes() []route {
 			return s.ILM.Simulate(r.Context(), proposal)
 		}),
 		handle(getILMStatus, func(*http.Request, none) (scanner.Status, error) { return s.ILM.Status() }),
-		handle(startILMPass, func(*http.Request, none) (ILMPass, error) { return ILMPass{s.ILM.Ask()}, nil }),
+		handle(startILMPass, func(*http.Request, none) (ILMPass, error) {
+			number, err := s.ILM.Ask()
+			return ILMPass{number}, err
+		}),
 		handle(explainILM, explain),
 		handle(explainVersion, explain),
 	}

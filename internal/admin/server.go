@@ -24,6 +24,7 @@ type Services struct {
 	Grid     *grid.Settings
 	Node     Node
 	Field    Field
+	Cluster  Cluster
 	ILM      *scanner.Service
 	Reloader Reloader
 	Network  *network.Manager
@@ -35,14 +36,11 @@ type Services struct {
 // routes is the whole API.
 func (s *Services) routes() []route {
 	return slices.Concat(
-		s.tenantRoutes(),
-		s.userRoutes(),
-		s.groupRoutes(),
-		s.keyRoutes(),
-		s.gridRoutes(),
+		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
+		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes())),
+		s.clusterRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),
-		s.ilmRoutes(),
 		s.reloadRoutes(),
 		s.networkRoutes(),
 		s.profileRoutes(),

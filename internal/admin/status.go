@@ -7,6 +7,7 @@ import (
 	"sgd/disk/hardware"
 	"sgd/ilm/scanner"
 	"sgd/internal/alert"
+	"sgd/internal/cluster"
 	"sgd/internal/heal"
 	"sgd/internal/maintenance"
 	"sgd/internal/network"
@@ -53,6 +54,8 @@ type Status struct {
 	Tasks       []Task         `json:"tasks"`
 	ILM         scanner.Status `json:"ilm"`
 	Network     network.Status `json:"network"`
+	// Grid is nil for a node that is alone.
+	Grid *cluster.Overview `json:"grid,omitempty"`
 	// LastScrub is when the routine scrub last finished. MendedBlocks counts from the node's start.
 	LastScrub    time.Time `json:"lastScrub,omitzero"`
 	MendedBlocks int64     `json:"mendedBlocks"`

@@ -5,6 +5,9 @@
 // Beside them each partition counts the live bytes it has in each segment, in the same commits,
 // so a segment whose counts are all zero, and which no upload is using, is garbage.
 //
+// Only a segment's writer adds to its counts, and only within the session that made the segment. So once that
+// session is fenced, any node can tell from the counts that a segment is garbage.
+//
 // A blob of several pages commits them as it goes, under a marker that says nobody owns them
 // yet. Storing its Ref removes the marker; releasing it puts the marker back. The sweeper deletes
 // marked blobs that no upload is writing, so neither a crash nor a huge delete leaks or blocks.
@@ -22,6 +25,7 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/roster"
 	"sgd/raid"
 )
 
@@ -67,6 +71,7 @@ type Scope struct {
 type Config struct {
 	Meta     *meta.Store
 	Segments *raid.Store
+	Roster   *roster.Book
 	// TransferMemory bounds what uploads and downloads buffer beyond one piece each.
 	TransferMemory int64
 	Random         io.Reader

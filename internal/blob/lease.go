@@ -2,7 +2,9 @@ package blob
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 
 	"sgd/internal/meta"
 	"sgd/raid"
@@ -16,15 +18,59 @@ type Lease struct {
 	scope Scope
 	held  map[raid.SegmentID]bool
 
-	// The page that was used last, which for most reads is the only one.
-	lastBlob   ID
-	lastNumber int
-	lastPage   Page
+	// pages has the first few that were looked up. For most reads that is all, and the view is then not needed again.
+	pages []leasedPage
+	last  leasedPage
+}
+
+const keptPages = 256
+
+type leasedPage struct {
+	blob   ID
+	number int
+	page   Page
 }
 
 // Lease starts a read of blobs that the view has references to. The view must outlive it.
 func (s *Store) Lease(view *meta.View, scope Scope) *Lease {
 	return &Lease{store: s, view: view, scope: scope, held: map[raid.SegmentID]bool{}}
+}
+
+func (l *Lease) page(id ID, number int) (Page, error) {
+	is := func(p leasedPage) bool { return p.page != nil && p.blob == id && p.number == number }
+	if is(l.last) {
+		return l.last.page, nil
+	}
+	if i := slices.IndexFunc(l.pages, is); i >= 0 {
+		return l.pages[i].page, nil
+	}
+	n := name{l.scope, id}
+	page, err := n.page(l.view, number)
+	if errors.Is(err, meta.ErrUnavailable) {
+		page, err = l.pageAnew(n, number)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if l.last.page != nil && len(l.pages) < keptPages {
+		l.pages = append(l.pages, l.last)
+	}
+	l.last = leasedPage{id, number, page}
+	return page, nil
+}
+
+// pageAnew is for a view on a node that has gone. A blob's bytes never change, so any later view will do.
+func (l *Lease) pageAnew(n name, number int) (page Page, err error) {
+	err = n.Group.Read(func(view *meta.View) (err error) {
+		if page, err = n.findPage(view, number); page == nil {
+			return cmp.Or(err, ErrMoved)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return page, l.holdStretch(stretch{page, 0, PageSize})
 }
 
 // stretch is a part of a page.
@@ -35,16 +81,9 @@ type stretch struct {
 
 // stretchAt returns as much of a range as lies in its first page.
 func (l *Lease) stretchAt(id ID, offset, length int64) (stretch, error) {
-	number := int(offset / PageSize)
-	if l.lastPage == nil || l.lastBlob != id || l.lastNumber != number {
-		page, err := name{l.scope, id}.page(l.view, number)
-		if err != nil {
-			return stretch{}, err
-		}
-		l.lastBlob, l.lastNumber, l.lastPage = id, number, page
-	}
+	page, err := l.page(id, int(offset/PageSize))
 	within := offset % PageSize
-	return stretch{l.lastPage, int(within), int(min(length, PageSize-within))}, nil
+	return stretch{page, int(within), int(min(length, PageSize-within))}, err
 }
 
 // Hold adds a range to the lease. After ErrMoved the read has to start again from a new view.
@@ -67,6 +106,9 @@ func (l *Lease) Hold(ref Ref, offset, length int64) error {
 }
 
 func (l *Lease) holdStretch(s stretch) error {
+	if err := l.store.Segments.Expect(s.page.newest()); err != nil {
+		return err
+	}
 	var failure error
 	reachable := false
 	for _, replica := range s.page {

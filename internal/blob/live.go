@@ -5,8 +5,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"maps"
-	"slices"
 
 	"sgd/internal/meta"
 	"sgd/raid"
@@ -33,6 +31,10 @@ func addCounter(live liveBytes, sign int64, key, value []byte) error {
 
 // LiveBytes returns, for each segment that has any, the bytes that committed pages refer to.
 func (s *Store) LiveBytes() (map[raid.SegmentID]int64, error) {
+	// A partition that is not known here yet would count as empty.
+	if err := s.Meta.Grid().Sync(context.Background()); err != nil {
+		return nil, err
+	}
 	live := liveBytes{}
 	for _, group := range s.Meta.Partitions() {
 		err := group.ReadTable(liveTable, func(key, value []byte) error { return addCounter(live, 1, key, value) })
@@ -54,9 +56,10 @@ func (s *Store) ReclaimAll(ids []raid.SegmentID) (reclaimed int, failure error) 
 	// Only a segment that could gain no reference before the counts were read is judged by them.
 	final := map[raid.SegmentID]bool{}
 	for _, id := range ids {
-		state, _ := s.Segments.Segment(id)
-		final[id] = !state.Writing && !state.Uploads
+		state, known := s.Segments.Segment(id)
+		final[id] = known && !state.Writing && !state.Uploads
 	}
+	defer s.Segments.Collect()
 	live, err := s.LiveBytes()
 	if err != nil {
 		return 0, err
@@ -72,39 +75,29 @@ func (s *Store) ReclaimAll(ids []raid.SegmentID) (reclaimed int, failure error) 
 	return reclaimed, failure
 }
 
-// Recount sets a partition's counts of live bytes from its pages. Nothing else may be changing it.
-func Recount(ctx context.Context, group *meta.Group) error {
+// Recount returns what to add to a partition's counts of live bytes to make them agree with its pages.
+func Recount(view *meta.View) (map[string]int64, error) {
 	corrections := liveBytes{}
-	err := group.Read(func(view *meta.View) error {
-		for it := view.Scan([]byte{liveTable}); it.Valid(); it.Next() {
-			value, err := it.Value()
-			if err = cmp.Or(err, addCounter(corrections, -1, it.Key(), value)); err != nil {
-				return err
-			}
+	for it := view.Scan([]byte{liveTable}); it.Valid(); it.Next() {
+		value, err := it.Value()
+		if err = cmp.Or(err, addCounter(corrections, -1, it.Key(), value)); err != nil {
+			return nil, err
 		}
-		for it := view.Scan([]byte{pageTable}); it.Valid(); it.Next() {
-			page, err := pageAt(it)
-			if err != nil {
-				return err
-			}
-			for _, run := range page.runs() {
-				corrections[run.Segment] += footprint(len(it.Key())-len(name{}.pageKey(0)), run)
-			}
-		}
-		return nil
-	})
-	maps.DeleteFunc(corrections, func(_ raid.SegmentID, delta int64) bool { return delta == 0 })
-	for ids := range slices.Chunk(slices.Sorted(maps.Keys(corrections)), meta.MaxChangeOperations) {
-		if err != nil {
-			break
-		}
-		err = group.Update(ctx, []byte{liveTable}, func(txn *meta.Txn) error {
-			txn.AllowWhenFull()
-			for _, id := range ids {
-				txn.Add(liveKey(id), corrections[id])
-			}
-			return nil
-		})
 	}
-	return err
+	for it := view.Scan([]byte{pageTable}); it.Valid(); it.Next() {
+		page, err := pageAt(it)
+		if err != nil {
+			return nil, err
+		}
+		for _, run := range page.runs() {
+			corrections[run.Segment] += footprint(len(it.Key())-len(name{}.pageKey(0)), run)
+		}
+	}
+	byKey := map[string]int64{}
+	for id, delta := range corrections {
+		if delta != 0 {
+			byKey[string(liveKey(id))] = delta
+		}
+	}
+	return byKey, nil
 }

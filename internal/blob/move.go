@@ -54,6 +54,9 @@ func (s *Store) Misplaced(view *meta.View, scope Scope, ref Ref, wants []Want) (
 		if page == nil {
 			return 0, err
 		}
+		if err := s.Segments.Expect(page.newest()); err != nil {
+			return 0, err
+		}
 		if _, settled := s.match(page, wants); !settled {
 			size += pageLength(ref.Size, number)
 		}
@@ -136,6 +139,9 @@ func (m *Mover) movePage(ctx context.Context, blob *blobMove, n name, number int
 	})
 	if before == nil {
 		return cmp.Or(err, ErrMoved)
+	}
+	if err := m.store.Segments.Expect(before.newest()); err != nil {
+		return err
 	}
 	kept, settled := m.store.match(before, wants)
 	if settled {

@@ -3,10 +3,12 @@ package blob
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/roster"
 	"sgd/raid"
 )
 
@@ -62,7 +64,7 @@ func decodePage(record []byte) (Page, error) {
 	return page, r.Finish()
 }
 
-func pageAt(it *meta.Iterator) (Page, error) {
+func pageAt(it meta.Iterator) (Page, error) {
 	record, err := it.Value()
 	if err != nil {
 		return nil, err
@@ -71,6 +73,16 @@ func pageAt(it *meta.Iterator) (Page, error) {
 }
 
 func (p Page) runs() []raid.Run { return slices.Concat(p...) }
+
+// newest is the latest segment that the page is in.
+func (p Page) newest() (id raid.SegmentID) {
+	for _, replica := range p {
+		for _, run := range replica {
+			id = max(id, run.Segment)
+		}
+	}
+	return id
+}
 
 // slice returns the runs that hold length bytes from offset on.
 func (r Replica) slice(offset, length int) Replica {
@@ -160,15 +172,30 @@ func (s *Store) replacePage(txn *meta.Txn, n name, number int, before, after Pag
 		return
 	}
 	txn.Put(n.pageKey(number), after.encode())
-	// Uploads keep their segments from being reclaimed. This is the second lock on that door.
-	txn.Require(func(meta.Latest) error {
-		for id, delta := range deltas {
-			if _, exists := s.Segments.Segment(id); delta > 0 && !exists {
-				return fmt.Errorf("commit into segment %d: %w", id, raid.ErrNoSegment)
+	var gaining []raid.SegmentID
+	oldest := uint64(math.MaxUint64)
+	for id, delta := range deltas {
+		if delta <= 0 {
+			continue
+		}
+		if segment, exists := s.Segments.Segment(id); exists {
+			oldest = min(oldest, segment.Session)
+		}
+		gaining = append(gaining, id)
+	}
+	if len(gaining) == 0 {
+		return
+	}
+	// Uploads keep their segments from being reclaimed by this node, and the session does by the others.
+	txn.Check(func() error {
+		for _, id := range gaining {
+			if _, exists := s.Segments.Segment(id); !exists {
+				return fmt.Errorf("commit into segment %d: %w: %w", id, raid.ErrNoSegment, roster.ErrSessionEnded)
 			}
 		}
 		return nil
 	})
+	s.Roster.RequireSession(txn, oldest)
 }
 
 // Pages visits each page of a blob that the view has a reference to.

@@ -2,10 +2,13 @@ package blob
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"time"
 
+	"sgd/disk"
+	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/raid"
 )
@@ -21,7 +24,41 @@ const (
 	sweepDelay = 100 * time.Millisecond
 )
 
-func (n name) mark(txn *meta.Txn) { txn.Put(n.key(markerTable), []byte{markerVersion}) }
+// marker says who may still come to own a blob: an upload in that node's session, or nobody if the session is zero.
+type marker struct {
+	writer  disk.NodeID
+	session uint64
+}
+
+func (n name) mark(txn *meta.Txn, m marker) {
+	w := codec.NewWriter(markerVersion)
+	if w.Uint(m.session); m.session != 0 {
+		w.Fixed(m.writer.UUID[:])
+	}
+	txn.Put(n.key(markerTable), w.Record())
+}
+
+// sweepable reports whether no upload can still commit the marked blob.
+func (s *Store) sweepable(id ID, record []byte) (bool, error) {
+	r := codec.NewReader("blob marker", markerVersion, record)
+	m := marker{session: r.Uint()}
+	if m.session != 0 {
+		r.Fixed(m.writer.UUID[:])
+	}
+	switch err := r.Finish(); {
+	case err != nil || m.session == 0:
+		return err == nil, err
+	case m.writer == s.Roster.Self():
+		return !s.isStaging(id), nil
+	}
+	// A writer that is not listed may have only just joined.
+	if s.Roster.Current().Node(m.writer) == nil {
+		if err := s.Meta.Grid().Sync(context.Background()); err != nil {
+			return false, err
+		}
+	}
+	return s.Roster.IsFenced(m.writer, m.session), nil
+}
 
 // Release gives up a blob in the change that drops its Ref. It adds about ten operations at most.
 func (s *Store) Release(txn *meta.Txn, scope Scope, ref Ref) error {
@@ -44,7 +81,7 @@ func (s *Store) Release(txn *meta.Txn, scope Scope, ref Ref) error {
 			return nil
 		}
 	}
-	n.mark(txn)
+	n.mark(txn, marker{})
 	s.wakeSweeper()
 	return nil
 }
@@ -89,25 +126,29 @@ func (s *Store) RunSweeper(ctx context.Context) {
 }
 
 // Sweep deletes the pages of blobs that were released, or whose upload never finished.
-func (s *Store) Sweep(ctx context.Context) error {
+func (s *Store) Sweep(ctx context.Context) (failure error) {
 	for _, group := range s.Meta.Partitions() {
-		for from := []byte{markerTable}; ; {
-			marked, err := listMarked(group, from)
-			if err != nil {
+		failure = cmp.Or(failure, s.sweepPartition(ctx, group))
+	}
+	return failure
+}
+
+func (s *Store) sweepPartition(ctx context.Context, group *meta.Group) error {
+	for from := []byte{markerTable}; ; {
+		marked, err := listMarked(group, from)
+		if err != nil {
+			return err
+		}
+		for _, n := range marked {
+			if err := s.sweepBlob(ctx, n); err != nil {
 				return err
 			}
-			for _, n := range marked {
-				if err := s.sweepBlob(ctx, n); err != nil {
-					return err
-				}
-			}
-			if len(marked) < sweepBatch {
-				break
-			}
-			from = append(marked[len(marked)-1].key(markerTable), 0)
 		}
+		if len(marked) < sweepBatch {
+			return nil
+		}
+		from = append(marked[len(marked)-1].key(markerTable), 0)
 	}
-	return nil
 }
 
 func listMarked(group *meta.Group, from []byte) (marked []name, err error) {
@@ -128,8 +169,11 @@ func (s *Store) sweepBlob(ctx context.Context, n name) error {
 		err := n.Group.Update(ctx, n.Name, func(txn *meta.Txn) error {
 			// An upload commits under this latch, so one that has ended shows in the view.
 			more = false
-			_, marked, err := txn.Get(n.key(markerTable))
-			if !marked || s.isStaging(n.id) {
+			record, marked, err := txn.Get(n.key(markerTable))
+			if marked {
+				marked, err = s.sweepable(n.id, record)
+			}
+			if !marked {
 				return err
 			}
 			more, err = s.deletePages(txn, n)

@@ -23,6 +23,8 @@ type Pending struct {
 	// page is the last page. The earlier ones are committed, under a marker.
 	page   Page
 	staged bool
+	// session is the one that the earlier pages were marked in.
+	session uint64
 }
 
 // Write streams body to the drives until io.EOF, and returns when it is flushed with the plan's
@@ -34,7 +36,7 @@ func (s *Store) Write(ctx context.Context, scope Scope, plan ilm.Plan, body io.R
 	if len(plan.Replicas) == 0 {
 		return nil, errors.New("the plan keeps no replica")
 	}
-	p := &Pending{store: s, name: name{Scope: scope}, plan: plan}
+	p := &Pending{store: s, name: name{Scope: scope}, plan: plan, session: s.Roster.Session()}
 	if _, err := io.ReadFull(s.Random, p.name.id[:]); err != nil {
 		return nil, fmt.Errorf("name a blob: %w", err)
 	}
@@ -134,7 +136,8 @@ func (p *Pending) startPage(ctx context.Context) error {
 		p.staged = true
 		p.store.setStaging(p.name.id, true)
 		err := p.name.Group.Update(ctx, p.name.Name, func(txn *meta.Txn) error {
-			p.name.mark(txn)
+			p.store.Roster.RequireSession(txn, p.session)
+			p.name.mark(txn, marker{p.store.Roster.Self(), p.session})
 			p.store.replacePage(txn, p.name, pageCount(p.size)-1, nil, p.page)
 			return nil
 		})
@@ -156,6 +159,7 @@ func (p *Pending) Commit(txn *meta.Txn) {
 		p.store.replacePage(txn, p.name, pageCount(p.size)-1, nil, p.page)
 	}
 	if p.staged {
+		p.store.Roster.RequireSession(txn, p.session)
 		txn.Delete(p.name.key(markerTable))
 	}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"path/filepath"
@@ -20,27 +21,37 @@ func (a *app) demoCommand() *cobra.Command {
 		Long: `The first run makes a node of three flash and six spinning drives, and the tenant "demo". Later runs
 reuse it, also with drives missing; an address given then applies to that run only. The file "env"
 in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
-		Example: "  sgd demo --dir demo",
-		Args:    argsFromUse,
+		Example: `  sgd demo --dir demo
+  sgd demo --dir a --grid 127.0.0.1:18500
+  sgd demo --dir b --grid 127.0.0.1:18501 --join "$(sgd grid token --config a/sgd.yaml)"`,
+		Args: argsFromUse,
 	}
 	path, driveSize := cmd.Flags().String("dir", "", "the `directory` that holds the node"), demo.DefaultDriveSize
 	cmd.Flags().Var(&driveSize, "drive-size", "the size of each drive of a new node")
 	setAddresses, profiling := offerAddresses(cmd, demo.Settings()), offerProfiling(cmd)
+	var options node.InitOptions
+	readJoin := a.offerJoin(cmd, &options)
 	requireFlag(cmd, "dir")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		home, err := absolute(*path)
-		if err != nil {
+		if err = cmp.Or(err, readJoin()); err != nil {
 			return err
 		}
 		a.Machine = "" // A demo leaves the machine's drives alone.
 		ctx, dir, settings := cmd.Context(), demo.Dir(home), demo.Settings()
+		if cmd.Flags().Changed("grid") {
+			dir.FitIntoGrid(settings, options)
+		}
 		setAddresses(settings)
-		created, err := dir.Create(ctx, settings, driveSize, a.nodeEnv(slog.LevelError))
+		created, err := dir.Create(ctx, settings, driveSize, options, a.nodeEnv(slog.LevelError))
 		if err != nil {
 			return err
 		}
 		if !created && cmd.Flags().Changed("drive-size") {
 			fmt.Fprintln(a.Stderr, "The node exists, so its drives keep their size.")
+		}
+		if !created && options.Join != "" {
+			fmt.Fprintln(a.Stderr, "The node exists, so it stays in the grid that it is in, and the token is not used.")
 		}
 		load := func() (*config.Config, error) {
 			loaded, err := config.Load(dir.Config())

@@ -13,7 +13,8 @@ import (
 )
 
 func (a *app) gridCommand() *cobra.Command {
-	return a.offerJSON(parentCommand("grid", "Manage what applies to the whole grid",
+	return a.offerJSON(parentCommand("grid", "Manage the nodes, and what applies to the whole grid",
+		a.gridNodesCommand(), a.gridTokenCommand(), a.gridDrainCommand(), a.gridRemoveCommand(), a.gridReplaceCommand(),
 		parentCommand("options", "Show and change the grid options",
 			adminCommand(a, &cobra.Command{Use: "show", Short: "Show the grid options"}, describeGridOptions,
 				func(ctx context.Context, node *admin.Client, _ []string) (grid.Options, error) {
@@ -42,9 +43,10 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	var rate units.Size
 	flags.Var(&rate, "background-rate", "the most bytes a second for rebuilds, moves and scrubs; 0 for no limit")
 	delay := flags.Duration("rebuild-delay", 0, "how long a lost drive has to come back before it is rebuilt")
+	nodeDelay := flags.Duration("node-delay", 0, "how long a node has to come back before what it holds is rebuilt")
 	names := []string{
 		"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant", "background-rate",
-		"rebuild-delay",
+		"rebuild-delay", "node-delay",
 	}
 	for _, option := range []struct {
 		field       **bool
@@ -75,6 +77,7 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 			update.BucketsPerTenant = ifSet(cmd, "buckets-per-tenant", *buckets)
 			update.BackgroundRate = ifSet(cmd, "background-rate", rate)
 			update.RebuildDelay = ifSet(cmd, "rebuild-delay", grid.Duration{Duration: *delay})
+			update.NodeDelay = ifSet(cmd, "node-delay", grid.Duration{Duration: *nodeDelay})
 			return node.UpdateGridOptions(ctx, update)
 		})
 }
@@ -95,4 +98,5 @@ func describeGridOptions(t *table, options grid.Options) {
 	}
 	t.row("Background rate:", rate)
 	t.row("Rebuild delay:", options.RebuildDelay.String())
+	t.row("Node delay:", options.NodeDelay.String())
 }

@@ -24,11 +24,13 @@ func (a *app) initCommand() *cobra.Command {
 		Short: "Format drives as a new node",
 		Long: `Formats the named drives, or else those of the configuration. If the configuration file does not
 exist, it is written from the drives, the addresses and the state directory given here. A drive
-that holds anything is refused unless you give --wipe.
+that holds anything is refused unless you give --wipe. With --join the node becomes part of
+an existing grid, and needs --grid: the address at which the others reach it.
 
 The recovery file holds the master key. Keep it on another machine.`,
 		Example: `  sgd init --config /etc/sgd/sgd.yaml /dev/disk/by-id/nvme-A /dev/disk/by-id/ata-B /dev/disk/by-id/ata-C
-  sgd init --config sgd.yaml --state-dir state --flash 'drives/ssd*' --hdd 'drives/disk*'`,
+  sgd init --config sgd.yaml --state-dir state --flash 'drives/ssd*' --hdd 'drives/disk*'
+  sgd init --grid 192.0.2.11:18500 --site east --join TOKEN /dev/disk/by-id/ata-*`,
 		Args: cobra.ArbitraryArgs,
 	}
 	var options node.InitOptions
@@ -38,7 +40,12 @@ The recovery file holds the master key. Keep it on another machine.`,
 	flags.BoolVar(&options.Wipe, "wipe", false, "destroy whatever the drives hold")
 	flags.StringVar(&options.RecoveryFile, "recovery-file", "",
 		"write the master key to this `file` (default "+node.RecoveryFileName+" beside the configuration)")
+	readJoin := a.offerJoin(cmd, &options)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := readJoin(); err != nil {
+			return err
+		}
+		described.gateway = options.Gateway
 		path, err := a.configPath()
 		if err != nil {
 			return err
@@ -62,7 +69,11 @@ The recovery file holds the master key. Keep it on another machine.`,
 }
 
 func describeInitialised(t *table, r initialised) {
-	t.row(fmt.Sprintf("Made a node of %s. %s", counted(int64(len(r.Drives)), "drive"), survival(r.CanLose)))
+	if r.Nodes > 1 {
+		t.row(fmt.Sprintf("Joined the grid, which now has %d nodes. Data spreads to this one once it runs.", r.Nodes))
+	} else {
+		t.row(fmt.Sprintf("Made a node of %s. %s", counted(int64(len(r.Drives)), "drive"), survival(r.CanLose)))
+	}
 	describeStopped(t, r.Summary, r.configured)
 	t.paragraph("The master key is in " + harmless(r.RecoveryFile) + `.
 Keep that file elsewhere, off this machine, and keep it secret. Without it, losing the state

@@ -21,6 +21,7 @@ type nodeFlags struct {
 	cmd          *cobra.Command
 	stateDir     string
 	flash, hdd   []string
+	gateway      bool
 	setAddresses func(*config.Config)
 }
 
@@ -52,7 +53,13 @@ func (f *nodeFlags) plan(path string, args []string) (nodePlan, error) {
 		return nodePlan{}, err
 	}
 	p := nodePlan{path: path}
+	if f.gateway && len(named) > 0 {
+		return p, withExitCode(exitUsage, errors.New("a gateway takes no drives"))
+	}
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		if f.gateway {
+			named = []config.Drive{node.GatewayDrive(stateDir)}
+		}
 		if len(named) == 0 {
 			return p, fmt.Errorf("there is no %s: name the drives, and it will be written", path)
 		}
@@ -67,9 +74,10 @@ func (f *nodeFlags) plan(path string, args []string) (nodePlan, error) {
 	}
 	flagged := *p.settings
 	f.setAddresses(&flagged)
-	if flagged.S3 != p.settings.S3 || flagged.Admin != p.settings.Admin ||
+	if flagged.S3 != p.settings.S3 || flagged.Admin != p.settings.Admin || flagged.Grid != p.settings.Grid ||
+		flagged.Node != p.settings.Node ||
 		f.cmd.Flags().Changed("state-dir") && stateDir != filepath.Clean(p.settings.StateDir) {
-		return p, fmt.Errorf("%s exists, and has another state directory or other addresses than the flags: "+
+		return p, fmt.Errorf("%s exists, and has another state directory or other names or addresses than the flags: "+
 			"edit it, or give another --config", path)
 	}
 	for i, drive := range named {
@@ -143,7 +151,9 @@ func describeStopped(t *table, s node.Summary, c configured) {
 	describeDrives(t, s.Drives)
 	t.row()
 	t.row("Grid:", s.GridID.String())
-	describePlacements(t, s.Protection)
+	if s.Nodes == 1 {
+		describePlacements(t, s.Protection)
+	}
 	t.row("State directory:", c.StateDir)
 	if c.ConfigWritten {
 		t.row("Configuration:", c.Config+" (new)")

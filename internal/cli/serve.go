@@ -124,11 +124,14 @@ func (a *app) nodeEnv(level slog.Leveler) node.Env {
 	}
 }
 
-// offerAddresses adds the flags for a node's addresses. The result applies those that were given.
+// offerAddresses adds the flags for a node's addresses and names. The result applies those that were given.
 func offerAddresses(cmd *cobra.Command, defaults *config.Config) func(*config.Config) {
 	http := cmd.Flags().String("http", defaults.S3.HTTP, "serve S3 over plain HTTP at this `address`")
 	https := cmd.Flags().String("https", defaults.S3.HTTPS, "serve S3 over HTTPS at this `address`")
 	admin := cmd.Flags().String("admin", defaults.Admin.HTTPS, "serve the admin API at this `address`")
+	grid := cmd.Flags().String("grid", "", "serve the grid's other nodes at this `address` of this node")
+	name := cmd.Flags().String("name", "", "the node's `name` (default the host name)")
+	site := cmd.Flags().String("site", defaults.Node.Site, "the `site` that the node is in")
 	return func(settings *config.Config) {
 		override := func(setting *string, flag, value string) {
 			if cmd.Flags().Changed(flag) {
@@ -138,5 +141,8 @@ func offerAddresses(cmd *cobra.Command, defaults *config.Config) func(*config.Co
 		override(&settings.S3.HTTP, "http", *http)
 		override(&settings.S3.HTTPS, "https", *https)
 		override(&settings.Admin.HTTPS, "admin", *admin)
+		override(&settings.Grid.Address, "grid", *grid)
+		override(&settings.Node.Name, "name", *name)
+		override(&settings.Node.Site, "site", *site)
 	}
 }

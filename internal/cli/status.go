@@ -85,6 +85,9 @@ func (a *app) awaitHealth(
 		// A demo that is starting has no configuration file yet.
 		mayPass := errors.Is(failure, statedir.ErrNotRunning) || errors.Is(failure, admin.ErrNoAnswer) ||
 			errors.Is(failure, fs.ErrNotExist)
+		if refusal, refused := errors.AsType[*admin.Error](failure); refused {
+			mayPass = refusal.Code == admin.CodeUnavailable
+		}
 		return status.State == admin.StateHealthy || failure != nil && !mayPass
 	}
 	if settled() {
@@ -119,6 +122,9 @@ func describeStatus(t *table, s admin.Status) {
 		state = "in maintenance"
 	}
 	t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, state, survival(s.CanLose)))
+	if s.Grid != nil {
+		t.row(gridSurvival(*s.Grid))
+	}
 	describeList(t, "Problems:", s.Problems)
 	describeList(t, "Notices:", s.Notices)
 	describeActions(t, s.Alerts)
@@ -155,6 +161,10 @@ func describeStatus(t *table, s admin.Status) {
 	}
 	t.row()
 	describeDrives(t, s.Drives)
+	if s.Grid != nil {
+		t.row()
+		describeNodes(t, *s.Grid)
+	}
 }
 
 func describeList(t *table, heading string, lines []string) {
@@ -201,6 +211,9 @@ func describeAddresses(t *table, addresses statedir.Addresses) {
 	}
 	t.row("S3 over HTTPS:", "https://"+addresses.HTTPS)
 	t.row("Admin API:", "https://"+addresses.Admin)
+	if addresses.Grid != "" {
+		t.row("For other nodes:", addresses.Grid)
+	}
 }
 
 func describePlacements(t *table, p admin.Protection) {

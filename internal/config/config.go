@@ -21,6 +21,7 @@ const (
 	DefaultHTTPSAddress = ":18082"
 	UsualHTTPAddress    = ":18084"
 	DefaultAdminAddress = "127.0.0.1:18443"
+	UsualGridPort       = "18500"
 )
 
 // Config is the content of sgd.yaml.
@@ -31,6 +32,7 @@ type Config struct {
 	DriveTimeout time.Duration `yaml:"driveTimeout"`
 	S3           S3            `yaml:"s3"`
 	Admin        Admin         `yaml:"admin"`
+	Grid         Grid          `yaml:"grid"`
 	Memory       Memory        `yaml:"memory"`
 	LogLevel     LogLevel      `yaml:"logLevel"`
 	// Network is nil if the machine's network is somebody else's business.
@@ -60,6 +62,12 @@ type S3 struct {
 // Admin is where the admin API is served.
 type Admin struct {
 	HTTPS string `yaml:"https"`
+}
+
+// Grid is how the grid's other nodes reach this one.
+type Grid struct {
+	// Address is host:port. It is empty for a node that is alone.
+	Address string `yaml:"address"`
 }
 
 // Memory bounds the node's two large pools.

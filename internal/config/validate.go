@@ -24,6 +24,7 @@ const (
 	minReadCache       = units.MiB
 	minTransferBuffers = 32 * units.MiB
 	maxMemoryPool      = units.TiB
+	exampleGridAddress = "192.0.2.10:" + UsualGridPort
 )
 
 // problem is what is wrong with the value of a key.
@@ -52,7 +53,7 @@ func (c *Config) problems() []problem {
 			{"memory.transferBuffers", checkRange(c.Memory.TransferBuffers, minTransferBuffers, maxMemoryPool)},
 			{"logLevel", checkChoice(string(c.LogLevel), c.LogLevel.Allowed())},
 		},
-		c.checkDrives(), c.checkAddresses(), c.checkCertificate(), c.checkNetwork())
+		c.checkDrives(), c.checkAddresses(), c.checkGridAddress(), c.checkCertificate(), c.checkNetwork())
 	if c.Memory.ReadCache != 0 {
 		if err := checkRange(c.Memory.ReadCache, minReadCache, maxMemoryPool); err != nil {
 			checks = append(checks, problem{"memory.readCache", fmt.Errorf("%w, or 0 for no cache", err)})
@@ -82,6 +83,15 @@ func (c *Config) checkDrives() []problem {
 	return checks
 }
 
+func (c *Config) checkGridAddress() []problem {
+	host, _, err := net.SplitHostPort(c.Grid.Address)
+	if ip, _ := netip.ParseAddr(host); err == nil && (host == "" || ip.IsUnspecified()) {
+		return []problem{{"grid.address", fmt.Errorf("%q does not say where the other nodes find this one; "+
+			"allowed: one address of this machine and a port, such as %s", c.Grid.Address, exampleGridAddress)}}
+	}
+	return nil
+}
+
 func (c *Config) checkCertificate() []problem {
 	const allowed = "allowed: both, or neither for a certificate from the grid's own CA"
 	switch certificate, key := c.S3.CertificateFile, c.S3.KeyFile; {
@@ -107,6 +117,9 @@ func (c *Config) checkAddresses() []problem {
 	}
 	if c.S3.HTTP != "" {
 		listeners = append(listeners, listener{"s3.http", c.S3.HTTP, UsualHTTPAddress})
+	}
+	if c.Grid.Address != "" {
+		listeners = append(listeners, listener{"grid.address", c.Grid.Address, exampleGridAddress})
 	}
 	var checks []problem
 	var taken []endpoint

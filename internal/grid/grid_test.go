@@ -26,10 +26,11 @@ func TestAChangeIsSeenAtOnceAndKept(t *testing.T) {
 	settings, other := open(t, stack), open(t, stack)
 	require.Equal(t, grid.Options{
 		Regions: []string{"us-east-1"}, Domains: []string{}, BucketsPerTenant: 1000,
-		RebuildDelay: grid.Duration{Duration: 30 * time.Second},
+		RebuildDelay: grid.Duration{Duration: 30 * time.Second}, NodeDelay: grid.Duration{Duration: 15 * time.Minute},
 	}, other.Options())
 
 	want := grid.Options{
+		NodeDelay:       grid.Duration{Duration: 15 * time.Minute},
 		CompressObjects: true, EncryptObjects: true, PreventClientModification: true, AllowObjectLock: true,
 		AllowLegacyCompliance: true, AllowUnsignedHeaders: true, BucketsPerTenant: 5,
 		Regions: []string{"eu-1", "ap-1", "eu-1"}, Domains: []string{"S3.Example.com.", "s3.example.com", "localhost"},

@@ -16,6 +16,7 @@ const (
 	DefaultRegion           = "us-east-1"
 	DefaultBucketsPerTenant = 1000
 	DefaultRebuildDelay     = 30 * time.Second
+	DefaultNodeDelay        = 15 * time.Minute
 
 	MaxBucketsPerTenant = 100_000
 	MaxRegions          = 100
@@ -27,6 +28,9 @@ const (
 	// MinBackgroundRate catches a rate given without its unit, at which no rebuild would ever end.
 	MinBackgroundRate = 64 * units.KiB
 	MaxRebuildDelay   = 24 * time.Hour
+	// MinNodeDelay is longer than an election or a restart of the daemon.
+	MinNodeDelay = 10 * time.Second
+	MaxNodeDelay = 30 * 24 * time.Hour
 )
 
 // ErrInvalid reports options that cannot be set.
@@ -57,6 +61,8 @@ type Options struct {
 	BackgroundRate units.Size `json:"backgroundRate"`
 	// RebuildDelay is how long a lost drive has to come back before it is rebuilt.
 	RebuildDelay Duration `json:"rebuildDelay"`
+	// NodeDelay is the same for a node.
+	NodeDelay Duration `json:"nodeDelay"`
 }
 
 // Duration is a time.Duration whose JSON is text such as "30s".
@@ -75,7 +81,7 @@ func (d *Duration) UnmarshalText(text []byte) (err error) {
 func Defaults() Options {
 	return Options{
 		Regions: []string{DefaultRegion}, Domains: []string{}, BucketsPerTenant: DefaultBucketsPerTenant,
-		RebuildDelay: Duration{DefaultRebuildDelay},
+		RebuildDelay: Duration{DefaultRebuildDelay}, NodeDelay: Duration{DefaultNodeDelay},
 	}
 }
 
@@ -110,6 +116,8 @@ func (o Options) validate(previous Options) error {
 			"give at least %v, or 0 for no limit", ErrInvalid, int64(o.BackgroundRate), MinBackgroundRate)
 	case o.RebuildDelay.Duration < 0 || o.RebuildDelay.Duration > MaxRebuildDelay:
 		return fmt.Errorf("%w: the rebuild delay must be from 0s to %.0fh", ErrInvalid, MaxRebuildDelay.Hours())
+	case o.NodeDelay.Duration < MinNodeDelay || o.NodeDelay.Duration > MaxNodeDelay:
+		return fmt.Errorf("%w: the node delay must be from %v to %.0fh", ErrInvalid, MinNodeDelay, MaxNodeDelay.Hours())
 	case len(o.Regions) > MaxRegions:
 		return fmt.Errorf("%w: more than %d regions", ErrInvalid, MaxRegions)
 	case len(o.Domains) > MaxDomains:

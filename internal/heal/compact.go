@@ -86,6 +86,7 @@ func (h *Healer) makeRoom(ctx context.Context) bool {
 func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 	c := &h.compactor
 	began := time.Now()
+	h.Storage.Segments.Collect()
 	victims, err := h.victims()
 	if err != nil {
 		return false, err
@@ -113,7 +114,7 @@ func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 			count++
 		} else if !passing(err) {
 			failure = cmp.Or(failure, err)
-			h.noteFailedVictim(v.ID, err)
+			h.noteFailedVictim(v.Segment, err)
 		}
 	}
 	c.reclaimed.Add(int64(count))
@@ -134,7 +135,7 @@ func (h *Healer) rewrite(ctx context.Context, segment *raid.Segment) error {
 // victims lists the segments to compact, emptiest first.
 func (h *Healer) victims() ([]victim, error) {
 	// The table comes first: a segment that is listed without uploads has all its bytes counted.
-	segments := h.Storage.Segments.Segments()
+	segments := h.Storage.Kept()
 	live, err := h.Storage.Blobs.LiveBytes()
 	if err != nil {
 		return nil, err
@@ -193,14 +194,14 @@ func (h *Healer) worthCompacting(v victim, room map[raid.Address]float64) bool {
 	}
 }
 
-func (h *Healer) noteFailedVictim(id raid.SegmentID, err error) {
-	now := h.Now()
+func (h *Healer) noteFailedVictim(segment *raid.Segment, err error) {
+	id, now := segment.ID, h.Now()
 	for other, until := range h.compactor.failed {
 		if now.After(until) {
 			delete(h.compactor.failed, other)
 		}
 	}
-	if errors.Is(err, raid.ErrUnreadable) {
+	if errors.Is(err, raid.ErrUnreadable) && !h.troubles().awaits(segment) {
 		h.compactor.failed[id] = now.Add(retryVictimAfter)
 		h.noteRepairs(id, raid.Repairs{Lost: 1})
 	}

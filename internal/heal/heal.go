@@ -4,6 +4,7 @@
 // rate: one watches the drives, one moves shards off lost, leaving and overfull drives, one
 // returns the space of garbage, and one scrubs. None of them keeps state that matters: each
 // works out what is left to do from the segment table, so a restart just carries on.
+// In a grid each node does this for the segments that storage.Kept gives it.
 package heal
 
 import (
@@ -13,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"sgd/disk"
+	"sgd/internal/meta"
 	"sgd/internal/storage"
 	"sgd/raid"
 )
@@ -25,8 +26,10 @@ type Config struct {
 	Rate func() int64
 	// RebuildDelay is how long a lost drive has to come back before it is rebuilt.
 	RebuildDelay func() time.Duration
-	Now          func() time.Time
-	Log          *slog.Logger
+	// NodeDelay is the same for a node. It is asked only in a grid.
+	NodeDelay func() time.Duration
+	Now       func() time.Time
+	Log       *slog.Logger
 }
 
 // Healer is a node's background upkeep.
@@ -40,7 +43,7 @@ type Healer struct {
 	moving sync.Mutex
 
 	mu        sync.Mutex
-	lostSince map[disk.DriveID]time.Time
+	lostSince map[raid.Address]time.Time
 	tasks     map[TaskKind]*task
 	// lostRows counts, for each segment, the rows that the last look could not recompute.
 	lostRows map[raid.SegmentID]int
@@ -51,7 +54,7 @@ type Healer struct {
 func New(config Config) *Healer {
 	h := &Healer{
 		Config: config, pacer: newPacer(config.Rate),
-		lostSince: map[disk.DriveID]time.Time{}, tasks: map[TaskKind]*task{}, lostRows: map[raid.SegmentID]int{},
+		lostSince: map[raid.Address]time.Time{}, tasks: map[TaskKind]*task{}, lostRows: map[raid.SegmentID]int{},
 	}
 	h.compactor.turn = make(chan struct{}, 1)
 	h.compactor.failed = map[raid.SegmentID]time.Time{}
@@ -73,6 +76,8 @@ const (
 
 // Run works until ctx ends.
 func (h *Healer) Run(ctx context.Context) {
+	h.Storage.SetHealing(true)
+	defer h.Storage.SetHealing(false)
 	var loops sync.WaitGroup
 	loops.Go(func() { h.Storage.Blobs.RunSweeper(ctx) })
 	loops.Go(func() {
@@ -94,7 +99,7 @@ func (h *Healer) loop(
 	for ctx.Err() == nil {
 		began := time.Now()
 		progress, err := step(ctx)
-		if err != nil && ctx.Err() == nil && err.Error() != reported {
+		if err != nil && ctx.Err() == nil && err.Error() != reported && !h.outage(err) {
 			reported = err.Error()
 			h.Log.Warn("cannot "+what, "error", err)
 		}
@@ -117,7 +122,7 @@ func (h *Healer) loop(
 func (h *Healer) Settle(ctx context.Context) error {
 	steps := []func(context.Context) (bool, error){h.Compact, h.MoveShards, h.scrubUrgent}
 	for {
-		failure := errors.Join(h.Storage.CheckDrives(), h.Storage.Blobs.Sweep(ctx))
+		failure := errors.Join(h.Storage.CheckDrives(), h.Storage.Blobs.Sweep(ctx), h.Storage.Tidy(ctx))
 		if h.Storage.Meta.Usage().Misplaced {
 			failure = errors.Join(failure, h.Storage.Meta.Compact())
 		}
@@ -134,7 +139,13 @@ func (h *Healer) Settle(ctx context.Context) error {
 
 // passing reports an error that only says that somebody else got there first.
 func passing(err error) bool {
-	return errors.Is(err, raid.ErrBusy) || errors.Is(err, raid.ErrNoSegment)
+	return errors.Is(err, raid.ErrBusy) || errors.Is(err, raid.ErrNoSegment) || errors.Is(err, raid.ErrChanged) ||
+		errors.Is(err, raid.ErrRegroup)
+}
+
+// outage reports an error that comes of other nodes being down, which the status says once for all.
+func (h *Healer) outage(err error) bool {
+	return errors.Is(err, raid.ErrAway) || errors.Is(err, meta.ErrUnavailable) && h.Storage.Meta.Err() == nil
 }
 
 // noteRepairs records what a look at a whole segment, or a whole shard, has found.

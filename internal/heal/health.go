@@ -30,6 +30,9 @@ type Health struct {
 	Scrub        ScrubState
 	// MendedBlocks counts the damaged blocks that were rewritten since the start.
 	MendedBlocks int64
+	// Full says that too few of the grid's drives have room for a small object.
+	Full     bool
+	Exposure Exposure
 }
 
 // Health looks at the node.
@@ -42,7 +45,7 @@ func (h *Healer) Health() Health {
 	}
 	h.assessMetadata(&health)
 	h.assessSegments(&health)
-	health.assessDrives()
+	health.assessDrives(pool)
 	for _, task := range health.Tasks {
 		switch {
 		case task.Blocked != nil && task.Kind != Rebalance:
@@ -65,13 +68,16 @@ func (h *Health) notice(format string, args ...any) {
 func (h *Healer) assessMetadata(health *Health) {
 	usage := h.Storage.Meta.Usage()
 	health.CanLose = usage.Spare
-	full := min(superblock.Tolerance, len(health.Drives)-1)
+	full, gateway := min(superblock.Tolerance, len(health.Drives)-1), h.Storage.Roster.Gateway()
+	if gateway {
+		health.CanLose = superblock.Tolerance // All that it has, the others have too.
+	}
 	if err := h.Storage.Meta.Err(); err != nil {
 		health.problem("No change is accepted: %v. Mend that and restart sgd.", err)
 	} else if usage.Spare < full {
 		health.problem("The metadata survives the loss of %d more drives, not %d.", max(usage.Spare, 0), full)
 	}
-	if full < superblock.Tolerance {
+	if full < superblock.Tolerance && !gateway {
 		health.notice("With %d of the %d drives that it takes, this node cannot survive the loss of two.",
 			len(health.Drives), superblock.Tolerance+1)
 	}
@@ -87,6 +93,9 @@ func (h *Healer) assessSegments(health *Health) {
 	live, err := h.Storage.Blobs.LiveBytes()
 	if err != nil {
 		health.problem("The metadata cannot be read: %v.", err)
+	}
+	if health.Exposure = h.exposure(segments, live); err != nil {
+		health.Exposure.Survival = Survival{}
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -122,8 +131,7 @@ func (h *Healer) assessSegments(health *Health) {
 	}
 }
 
-func (h *Health) assessDrives() {
-	withRoom := 0
+func (h *Health) assessDrives(pool ilm.Drives) {
 	for _, d := range h.Drives {
 		switch {
 		case d.Failure != nil && d.Standing == superblock.In:
@@ -132,11 +140,15 @@ func (h *Health) assessDrives() {
 			h.notice("%s is out of use (%v). `sgd drive replace` puts another in its place.", d.Name, d.Failure)
 		case d.Leaving:
 			h.problem("%s is being drained.", d.Name)
-		case d.Free > d.Reserved:
+		}
+	}
+	withRoom := 0
+	for _, d := range pool {
+		if d.Accepts() && d.Free > d.Reserved {
 			withRoom++
 		}
 	}
-	if withRoom < h.Small.Width() {
+	if h.Full = withRoom < h.Small.Width(); h.Full {
 		h.notice("The drives are full: delete objects or add a drive.")
 	}
 }

@@ -28,19 +28,20 @@ const (
 func (h *Healer) MoveShards(ctx context.Context) (bool, error) {
 	h.moving.Lock()
 	defer h.moving.Unlock()
-	drives, segments := h.Storage.Drives(), h.Storage.Segments.Segments()
-	moves, reclaimed := h.withoutGarbage(h.planEvacuation(drives, segments))
+	segments := h.Storage.Kept()
+	state := h.troubles()
+	moves, reclaimed := h.withoutGarbage(h.planEvacuation(state, segments))
 	h.setTasks(moves, Rebuild, Drain)
 	progress, failure := h.runMoves(ctx, moves)
 	if progress = progress || reclaimed; !progress {
 		// Bringing shards back to their grade may make the room that a rebuild lacks.
 		moves = h.planBalance(segments)
-		h.setTasks(moves, Rebalance)
+		h.setTasks(moves, Spread, Rebalance)
 		var err error
 		progress, err = h.runMoves(ctx, moves)
 		failure = cmp.Or(failure, err)
 	}
-	return progress, cmp.Or(failure, h.releaseDrives(drives))
+	return progress, cmp.Or(failure, h.releaseDrives(state))
 }
 
 // withoutGarbage reclaims the segments that hold nothing live, which may even be beyond reading.
@@ -61,10 +62,9 @@ func (h *Healer) withoutGarbage(moves []move) (needed []move, reclaimed bool) {
 	}), count > 0
 }
 
-func (h *Healer) releaseDrives(drives []storage.Drive) (failure error) {
-	overdue := h.overdue(drives)
-	for _, d := range drives {
-		if d.Leaving || overdue[d.ID] {
+func (h *Healer) releaseDrives(state troubles) (failure error) {
+	for _, d := range h.Storage.Drives() {
+		if d.Leaving || state.drives[raid.Address{Node: h.Storage.Node, Drive: d.ID}].overdue {
 			if _, err := h.Storage.ReleaseDrive(d.ID); !errors.Is(err, storage.ErrNoSuchDrive) {
 				failure = cmp.Or(failure, err)
 			}
@@ -76,7 +76,7 @@ func (h *Healer) releaseDrives(drives []storage.Drive) (failure error) {
 func (h *Healer) runMoves(ctx context.Context, moves []move) (progress bool, failure error) {
 	var mu sync.Mutex
 	var group errgroup.Group
-	group.SetLimit(min(max(len(h.Storage.Pool.Drives())/drivesPerMove, fewestMoves), mostMoves))
+	group.SetLimit(min(max(len(h.Storage.Pool.OwnDrives())/drivesPerMove, fewestMoves), mostMoves))
 	began := time.Now()
 	started := map[raid.SegmentID]bool{}
 	for _, m := range moves {
@@ -125,7 +125,7 @@ func (h *Healer) runMove(ctx context.Context, m move) error {
 	} else if repairs.Lost > 0 {
 		h.noteRepairs(id, repairs)
 	}
-	if errors.Is(err, raid.ErrTooFewDrives) && m.kind != Rebalance && m.spare >= 0 {
+	if errors.Is(err, raid.ErrTooFewDrives) && (m.kind == Rebuild || m.kind == Drain) && m.spare >= 0 {
 		// Every drive that is left has a shard already. A narrower stripe can be as safe.
 		return h.rewrite(ctx, m.segment)
 	}

@@ -3,11 +3,8 @@ package heal
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"sgd/disk"
-	"sgd/internal/meta/superblock"
-	"sgd/internal/storage"
 	"sgd/raid"
 )
 
@@ -24,41 +21,22 @@ type move struct {
 	spare int
 }
 
-// overdue returns the drives that have been lost for longer than the delay, or were given up.
-func (h *Healer) overdue(drives []storage.Drive) map[disk.DriveID]bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	now, overdue, lostSince := h.Now(), map[disk.DriveID]bool{}, map[disk.DriveID]time.Time{}
-	for _, d := range drives {
-		if d.Failure == nil {
-			continue
-		}
-		lostSince[d.ID] = cmp.Or(h.lostSince[d.ID], now)
-		overdue[d.ID] = d.Leaving || d.Standing != superblock.In || now.Sub(lostSince[d.ID]) >= h.RebuildDelay()
-	}
-	h.lostSince = lostSince
-	return overdue
-}
-
 // planEvacuation lists the shards on lost and leaving drives, least protected segments first.
-func (h *Healer) planEvacuation(drives []storage.Drive, segments []raid.SegmentState) (moves []move) {
-	overdue := h.overdue(drives)
-	for _, d := range drives {
-		if d.Failure == nil && !d.Leaving {
-			continue
-		}
-		for _, segment := range segments {
-			m := move{kind: Drain, segment: segment.Segment, shard: segment.ShardOn(d.ID)}
-			if m.shard < 0 {
+func (h *Healer) planEvacuation(state troubles, segments []raid.SegmentState) (moves []move) {
+	for _, segment := range segments {
+		for shard, extent := range segment.Extents {
+			drive := state.of(extent.Address)
+			if !drive.lost && !drive.leaving {
 				continue
 			}
-			m.spare = h.Storage.Pool.Spare(segment.Segment)
-			m.target = raid.Target{AnyGrade: true, AcceptLoss: d.Leaving || d.Standing == superblock.Failed}
-			if d.Failure != nil {
+			m := move{kind: Drain, segment: segment.Segment, shard: shard, spare: h.Storage.Pool.Spare(segment.Segment)}
+			m.target = raid.Target{AnyGrade: true, AcceptLoss: drive.givenUp && !state.awaits(segment.Segment)}
+			if drive.lost {
 				m.kind = Rebuild
 			}
-			// A segment that the next failure would end does not wait for its drives to come back.
-			if d.Failure == nil || overdue[d.ID] || m.spare == 0 {
+			// A segment that the next failure would end does not wait for its drives to come back. It does wait for a
+			// node, or every reboot would move all that the node holds.
+			if !drive.lost || drive.overdue || m.spare == 0 && !drive.expected {
 				moves = append(moves, m)
 			}
 		}
@@ -75,56 +53,81 @@ type load struct {
 
 func (l *load) share(extra int) float64 { return float64(l.used+extra) / float64(l.Extents) }
 
-func (l *load) hasRoom() bool { return l.Extents-l.used > l.Reserved }
+func (l *load) full() bool { return l.Extents-l.used <= l.Reserved }
 
-// planBalance brings back shards that were rebuilt onto the wrong grade, and evens out the drives
-// of each grade. It takes one shard of a segment at a time, so that the moves cannot collide.
-func (h *Healer) planBalance(segments []raid.SegmentState) (moves []move) {
-	loads := map[raid.Address]*load{}
-	var targets []*load
-	for _, d := range h.Storage.Pool.Drives() {
+func acceptingLoads(drives []raid.DriveState) (loads []*load) {
+	for _, d := range drives {
 		if d.Accepts() {
-			loads[d.Address] = &load{d, d.Extents - d.Free}
-			targets = append(targets, loads[d.Address])
+			loads = append(loads, &load{d, d.Extents - d.Free})
 		}
 	}
+	return loads
+}
+
+// planBalance spreads segments over nodes and sites, brings back shards that were rebuilt onto the wrong grade, and
+// evens out the drives of each grade. It takes one shard of a segment at a time, so that the moves cannot collide.
+func (h *Healer) planBalance(segments []raid.SegmentState) (moves []move) {
+	drives := h.Storage.Pool.Drives()
+	known, targets, loads := placesOf(drives), acceptingLoads(drives), map[raid.Address]*load{}
+	for _, l := range targets {
+		loads[l.Address] = l
+	}
+	nodes, sites := known.count()
 	for _, segment := range segments {
-		if !segment.Sealed || !h.Storage.Pool.Writable(segment.Segment) {
+		if segment.Abandoned() || !h.Storage.Pool.Writable(segment.Segment) {
 			continue
 		}
-		if shard, to := bestMove(segment.Segment, loads, targets); to != nil {
-			loads[segment.Extents[shard].Address].used--
-			to.used++
-			moves = append(moves, move{
-				kind: Rebalance, segment: segment.Segment, shard: shard, target: raid.Target{Only: to.Address},
-			})
+		m, to, weight := move{kind: Rebalance, segment: segment.Segment, spare: 1}, (*load)(nil), 1
+		if nodes > 1 {
+			m.shard, to = known.bestSpread(m.segment, slices.DeleteFunc(slices.Clone(targets), (*load).full))
 		}
+		if to != nil && known.exposed(m.segment, sites) {
+			m.kind, m.spare = Spread, 0
+		} else if to == nil && segment.Sealed {
+			// Every node is evening out the same drives with its own segments.
+			m.shard, to = bestMove(m.segment, known, loads, targets)
+			weight = nodes
+		}
+		if to == nil {
+			continue
+		}
+		h.Storage.Segments.Seal(segment.ID)
+		loads[segment.Extents[m.shard].Address].used -= weight
+		to.used += weight
+		m.target = raid.Target{Only: to.Address}
+		moves = append(moves, m)
 	}
+	slices.SortStableFunc(moves, func(a, b move) int { return cmp.Compare(a.spare, b.spare) })
 	return moves
 }
 
-func bestMove(segment *raid.Segment, loads map[raid.Address]*load, targets []*load) (shard int, to *load) {
-	emptiest := map[disk.Grade]*load{}
+func bestMove(segment *raid.Segment, known places, loads map[raid.Address]*load, targets []*load) (shard int, to *load) {
+	type shelf struct {
+		node  disk.NodeID
+		grade disk.Grade
+	}
+	emptiest := map[shelf]*load{}
 	for _, l := range targets {
-		if best := emptiest[l.Grade]; l.Suits(segment.Placement) && l.hasRoom() && segment.ShardOn(l.Drive) < 0 &&
-			(best == nil || l.share(1) < best.share(1)) {
-			emptiest[l.Grade] = l
+		if best := emptiest[shelf{l.Node, l.Grade}]; l.Suits(segment.Placement) && !l.full() &&
+			segment.ShardOn(l.Drive) < 0 && (best == nil || l.share(1) < best.share(1)) {
+			emptiest[shelf{l.Node, l.Grade}] = l
 		}
 	}
-	widest := imbalance
+	widest, spread := imbalance, known.spreadOf(segment)
 	for i, extent := range segment.Extents {
 		from := loads[extent.Address]
 		if from == nil {
 			return 0, nil
 		}
-		if !from.Suits(segment.Placement) {
-			if home := emptiest[segment.Placement.Grade]; home != nil {
+		for _, home := range emptiest {
+			// Compared as they will be afterwards, so that no move is ever worth undoing.
+			switch difference := from.share(-1) - home.share(1); {
+			case known.gain(spread, extent.Address, home.DriveState) < 0:
+			case !from.Suits(segment.Placement):
 				return i, home
+			case home.Grade == from.Grade && difference > widest:
+				shard, to, widest = i, home, difference
 			}
-		}
-		// Compared as they will be afterwards, so that no move is ever worth undoing.
-		if home := emptiest[from.Grade]; home != nil && from.share(-1)-home.share(1) > widest {
-			shard, to, widest = i, home, from.share(-1)-home.share(1)
 		}
 	}
 	return shard, to

@@ -23,7 +23,8 @@ const (
 	// scrubStep is how long a scrub works before it looks for something more urgent.
 	scrubStep = 5 * time.Second
 
-	scrubKey     = "Sscrub"
+	// scrubKey is in the local group.
+	scrubKey     = "s"
 	scrubVersion = 1
 )
 
@@ -97,11 +98,13 @@ func (h *Healer) scrubBytes(id raid.SegmentID) int64 {
 	return 1
 }
 
-// VerifyAll has the journal and every segment scrubbed now, at the background rate.
+// VerifyAll has the journal and every segment with a shard on this node scrubbed now, at the background rate.
 func (h *Healer) VerifyAll() {
 	var ids []raid.SegmentID
 	for _, segment := range h.Storage.Segments.Segments() {
-		ids = append(ids, segment.ID)
+		if slices.ContainsFunc(segment.Extents, func(e raid.Extent) bool { return e.Node == h.Storage.Node }) {
+			ids = append(ids, segment.ID)
+		}
 	}
 	h.markUrgent(ids, doubted, true)
 }
@@ -173,6 +176,9 @@ func (h *Healer) scrubSegment(ctx context.Context, id raid.SegmentID, pace raid.
 	if passing(err) {
 		return nil
 	}
+	if state, found := h.Storage.Segments.Segment(id); found && repairs.Lost > 0 && h.troubles().awaits(state.Segment) {
+		repairs.Lost = 0 // The nodes that are away may have those rows.
+	}
 	if err == nil {
 		h.noteRepairs(id, repairs)
 	}
@@ -212,7 +218,7 @@ func (h *Healer) scrubRoutine(ctx context.Context) (bool, error) {
 		}
 	}
 
-	segments := h.Storage.Segments.Segments()
+	segments := h.Storage.Kept()
 	pace := h.routinePace(segments)
 	began := time.Now()
 	for _, segment := range segments {
@@ -243,7 +249,7 @@ func (h *Healer) routinePace(segments []raid.SegmentState) raid.Pace {
 }
 
 func (h *Healer) scrubState() (state ScrubState, err error) {
-	err = h.Storage.Meta.Grid().Read(func(view *meta.View) error {
+	err = h.Storage.Meta.Local().Read(func(view *meta.View) error {
 		record, found, err := view.Get([]byte(scrubKey))
 		if found {
 			state, err = codec.DecodeJSON[ScrubState]("scrub state", scrubVersion, record)
@@ -258,7 +264,7 @@ func (h *Healer) saveScrubState(ctx context.Context, state ScrubState) error {
 	if err != nil {
 		return err
 	}
-	return h.Storage.Meta.Grid().Update(ctx, []byte(scrubKey), func(txn *meta.Txn) error {
+	return h.Storage.Meta.Local().Update(ctx, []byte(scrubKey), func(txn *meta.Txn) error {
 		txn.AllowWhenFull()
 		txn.Put([]byte(scrubKey), record)
 		return nil

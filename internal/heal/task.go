@@ -10,6 +10,8 @@ const (
 	Rebuild   TaskKind = "rebuild"
 	Drain     TaskKind = "drain"
 	Rebalance TaskKind = "rebalance"
+	// Spread moves shards to other nodes and sites, so that one of those can be lost.
+	Spread TaskKind = "spread"
 	// Verify is the scrub of segments that are in doubt, ahead of the routine one.
 	Verify TaskKind = "verify"
 )
@@ -76,7 +78,7 @@ func (h *Healer) blockTask(kind TaskKind, reason error) {
 func (h *Healer) listTasks() (tasks []Task) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for _, kind := range []TaskKind{Rebuild, Drain, Verify, Rebalance} {
+	for _, kind := range []TaskKind{Rebuild, Drain, Spread, Verify, Rebalance} {
 		t := h.tasks[kind]
 		if t == nil {
 			continue

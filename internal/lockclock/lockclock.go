@@ -6,7 +6,7 @@
 //     MaxRebootGap for a reboot, whose length nothing trustworthy measures.
 //   - The wall clock never takes it past the wall clock's own time, and never takes it back.
 //
-// Its one record is in the grid group (table 'c'). An old record only makes it slow, which lengthens locks.
+// Its one record is in the node's local group (table 'c'). An old record only makes it slow, which lengthens locks.
 package lockclock
 
 import (
@@ -41,7 +41,7 @@ type Config struct {
 	Log        *slog.Logger
 }
 
-// Clock is a grid's lock clock. It is safe for concurrent use.
+// Clock is a node's lock clock. It is safe for concurrent use.
 type Clock struct {
 	config Config
 	mu     sync.Mutex
@@ -70,6 +70,15 @@ func Open(config Config) (*Clock, error) {
 	}
 	c.advance()
 	return c, nil
+}
+
+// Seed gives a node that has just joined the grid's time, in place of its own wall clock's.
+func Seed(ctx context.Context, group *meta.Group, at time.Time) error {
+	return group.Update(ctx, []byte(recordKey), func(txn *meta.Txn) error {
+		record, err := codec.EncodeJSON(recordVersion, reading{Time: at})
+		txn.Put([]byte(recordKey), record)
+		return err
+	})
 }
 
 // Now returns the clock's time.

@@ -63,6 +63,28 @@ func (x *index) dropCheckpoint() error {
 	return atomicfile.Sync(x.config.Dir)
 }
 
+// progressOf returns how far a group has come, which is nowhere if it is new.
+func (x *index) progressOf(id GroupID) *progress {
+	x.checkpointing.Lock()
+	defer x.checkpointing.Unlock()
+	if x.progress[id] == nil {
+		x.progress[id] = newProgress()
+	}
+	return x.progress[id]
+}
+
+// forget removes a group for good: not even a power cut brings its keys back.
+func (x *index) forget(id GroupID) error {
+	if err := x.clear(id); err != nil {
+		return err
+	}
+	x.checkpointing.Lock()
+	delete(x.progress, id)
+	x.checkpointed = nil
+	x.checkpointing.Unlock()
+	return x.checkpoint()
+}
+
 // checkpoint flushes what has been applied so far, and records that.
 func (x *index) checkpoint() error {
 	x.checkpointing.Lock()

@@ -5,49 +5,88 @@ import (
 	"slices"
 )
 
+var errLeaderChanged = fmt.Errorf("%w: the leader changed", ErrUnavailable)
+
+// change is a decided Txn on its way to the log.
+type change struct {
+	*Txn
+	term uint64
+	done chan verdict
+}
+
+type verdict struct {
+	err error
+	// unlogged says that the batch wrote nothing, so nothing shows that this replica still led.
+	unlogged bool
+}
+
+func (r *replica) enqueue(c *change) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.stopping {
+		return errStopping
+	}
+	r.queue = append(r.queue, c)
+	if !r.committing {
+		r.committing = true
+		r.committer.Go(r.commitQueue)
+	}
+	return nil
+}
+
 // commitQueue turns the waiting changes into one entry after another. One entry is in flight at
 // a time, so each is resolved against the state that it will be applied to.
-func (g *Group) commitQueue() {
-	for batch := g.nextBatch(); len(batch) > 0; batch = g.nextBatch() {
-		verdicts := make([]error, len(batch))
-		err := g.commit(batch, verdicts)
+func (r *replica) commitQueue() {
+	for batch := r.nextBatch(); len(batch) > 0; batch = r.nextBatch() {
+		refusals := make([]error, len(batch))
+		logged, err := r.commit(batch, refusals)
 		for i, c := range batch {
 			// A refusal may rest on an earlier change of the batch, so it stands only if that does.
 			if err != nil {
-				verdicts[i] = err
+				refusals[i] = err
 			}
-			c.done <- verdicts[i]
+			c.done <- verdict{refusals[i], !logged && err == nil}
 		}
-		g.store.wrote()
+		r.store.wrote()
+		if logged && r.id == GridGroup && !r.alone.Load() && r.idle() {
+			// Followers learn of a commit with the next entry, and every request on them waits for this one.
+			r.propose(writeSet{})
+		}
 	}
 }
 
+func (r *replica) idle() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.queue) == 0
+}
+
 // nextBatch takes as many changes as one Badger transaction holds.
-func (g *Group) nextBatch() []*change {
-	g.mu.Lock()
-	defer g.mu.Unlock()
+func (r *replica) nextBatch() []*change {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	count, size := 0, 0
-	for _, c := range g.queue {
+	for _, c := range r.queue {
 		if size += c.size; size > MaxChangeSize {
 			break
 		}
 		count++
 	}
-	batch := slices.Clone(g.queue[:count])
-	g.queue = slices.Delete(g.queue, 0, count)
-	g.committing = count > 0
+	batch := slices.Clone(r.queue[:count])
+	r.queue = slices.Delete(r.queue, 0, count)
+	r.committing = count > 0
 	return batch
 }
 
-func (g *Group) commit(batch []*change, verdicts []error) error {
-	set := writeSet{term: g.term.Load()}
-	err := g.audit(func(a audit) error {
-		state := &draft{view: a.View, cells: make(map[string]*cell, 4*len(batch))}
+func (r *replica) commit(batch []*change, refusals []error) (logged bool, err error) {
+	set := writeSet{term: r.term.Load()}
+	err = r.audit(func(a audit) error {
+		state := newDraft(a.View, len(batch))
 		for i, c := range batch {
 			if c.term != set.term {
-				verdicts[i] = fmt.Errorf("%w: the leader changed", ErrUnavailable)
-			} else if verdicts[i] = state.check(c); verdicts[i] == nil {
-				if err := state.include(c); err != nil {
+				refusals[i] = errLeaderChanged
+			} else if refusals[i] = state.check(c.Txn); refusals[i] == nil {
+				if err := state.include(c.Txn); err != nil {
 					return err
 				}
 			}
@@ -56,105 +95,8 @@ func (g *Group) commit(batch []*change, verdicts []error) error {
 		return nil
 	})
 	if err != nil || len(set.writes) == 0 {
-		return err
+		return false, err
 	}
-	_, err = g.consensus.propose(set)
-	return err
-}
-
-// draft is the state after the changes of a batch that were accepted so far.
-type draft struct {
-	view    *View
-	cells   map[string]*cell
-	changed []*cell
-}
-
-// cell is a key that the batch has read or written.
-type cell struct {
-	write
-	// before is the key's share of the digest before the batch.
-	before  uint64
-	changed bool
-}
-
-func (d *draft) cell(key []byte) (*cell, error) {
-	if c, ok := d.cells[string(key)]; ok {
-		return c, nil
-	}
-	value, found, err := d.view.Get(key)
-	if err != nil {
-		return nil, err
-	}
-	c := &cell{write: write{key, value, !found}}
-	c.before = c.hash()
-	d.cells[string(key)] = c
-	return c, nil
-}
-
-// Get implements Latest.
-func (d *draft) Get(key []byte) ([]byte, bool, error) {
-	c, err := d.cell(key)
-	if err != nil {
-		return nil, false, err
-	}
-	return c.value, !c.deleted, nil
-}
-
-// Counter implements Latest.
-func (d *draft) Counter(key []byte) (int64, error) { return counterOf(d.Get(key)) }
-
-func (d *draft) check(c *change) error {
-	for _, guard := range c.guards {
-		if err := guard(d); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (d *draft) include(c *change) error {
-	for _, w := range c.writes {
-		if err := d.set(w); err != nil {
-			return err
-		}
-	}
-	for _, a := range c.additions {
-		count, err := d.Counter(a.key)
-		if err != nil {
-			return err
-		}
-		w := write{key: a.key, deleted: true}
-		if count += a.delta; count != 0 {
-			w = write{key: a.key, value: encodeCounter(count)}
-		}
-		if err := d.set(w); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (d *draft) set(w write) error {
-	c, err := d.cell(w.key)
-	if err != nil {
-		return err
-	}
-	if !c.changed {
-		d.changed = append(d.changed, c)
-	}
-	c.write, c.changed = w, true
-	return nil
-}
-
-// writes returns the last write to each key, and the group's new digests.
-func (d *draft) writes(sums digests) []write {
-	if len(d.changed) == 0 {
-		return nil
-	}
-	writes := make([]write, 0, len(d.changed)+1)
-	for _, c := range d.changed {
-		sums[c.key[0]] += c.hash() - c.before
-		writes = append(writes, c.write)
-	}
-	return append(writes, sums.write())
+	err = r.propose(set).err
+	return err == nil, err
 }

@@ -1,9 +1,12 @@
 package meta
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -60,15 +63,20 @@ func decodeDigests(record []byte) (*digests, error) {
 // that stores them can fail like any other.
 type audit struct {
 	*View
-	want *digests
+	want  *digests
+	index *index
+	group GroupID
 }
 
-func (x *index) audit(group GroupID) (audit, error) {
-	p := x.progress[group]
-	p.applying.Lock()
-	defer p.applying.Unlock()
-	view, err := x.view(group)
-	return audit{view, p.digests}, err
+func (m *machine) openAudit() (audit, error) {
+	m.progress.applying.Lock()
+	defer m.progress.applying.Unlock()
+	return m.auditLocked()
+}
+
+func (m *machine) auditLocked() (audit, error) {
+	view, err := m.index.view(m.id)
+	return audit{view, m.progress.digests, m.index, m.id}, err
 }
 
 // sum visits the keys that start with prefix, which is empty or a table, and adds them up.
@@ -107,70 +115,112 @@ func (a audit) verify(prefix []byte, visit func(write) error) error {
 
 func ignore(write) error { return nil }
 
-func (g *Group) audit(use func(audit) error) error {
-	if err := g.serving(); err != nil {
-		return err
-	}
-	a, err := g.store.index.audit(g.id)
+func (r *replica) audit(use func(audit) error) error {
+	p := r.progress
+	p.applying.Lock()
+	view, err := r.view()
+	want := p.digests
+	p.applying.Unlock()
 	if err != nil {
 		return err
 	}
-	defer a.Close()
-	return use(a)
+	defer view.Close()
+	return use(audit{view, want, r.index, r.id})
 }
 
 // ReadTable visits every key of a table. If it succeeds, none was missing, stale or extra; until
 // then the caller must not act on what it has seen. key and value last only for the visit.
+// It shows the outcome of every Update of this node that has returned, even with an error.
 func (g *Group) ReadTable(table byte, visit func(key, value []byte) error) error {
-	return g.audit(func(a audit) error {
-		return a.verify([]byte{table}, func(w write) error { return visit(w.key, w.value) })
+	index, err := g.conclude()
+	if err != nil {
+		return err
+	}
+	visitWrite := func(w write) error { return visit(w.key, w.value) }
+	if r := g.replica.Load(); r != nil && r.caughtUp(index) {
+		return r.readTable(g.store.life, index, table, visitWrite)
+	}
+	return g.atLeader(g.store.life, func(ctx context.Context, leader leader) error {
+		return leader.readTable(ctx, index, table, visitWrite)
 	})
 }
 
-// Verify reads every group, and fails the index unless it holds just what the log has put there.
-func (s *Store) Verify() error {
-	for _, g := range s.groups {
-		if err := g.audit(func(a audit) error { return a.verify(nil, ignore) }); err != nil {
-			return err
-		}
+// readTable implements leader.
+func (r *replica) readTable(ctx context.Context, index uint64, table byte, visit func(write) error) error {
+	if err := r.awaitApplied(ctx, index); err != nil {
+		return err
 	}
-	return nil
+	return r.audit(func(a audit) error { return a.verify([]byte{table}, visit) })
 }
 
-// Reconcile comes right after Open, before any other change. A freshly rebuilt group that does
-// not match its digests was changed on the strength of a damaged index. mend then has to correct
-// what it derived from other keys, after which the group is taken as it is.
-func (s *Store) Reconcile(mend func(*Group) error) error {
-	for _, g := range s.groups {
-		if !s.index.rebuilt {
-			break
-		}
-		sums, matches, err := g.recompute()
-		if err != nil {
-			return err
-		}
-		if matches {
+// Verify reads every replica, and fails the index unless it holds just what the log has put there.
+func (s *Store) Verify() error {
+	for _, r := range s.replicas() {
+		if !r.progress.whole.Load() {
 			continue
 		}
-		s.config.Log.Error("changes were decided on a damaged metadata index; run sgd check", "group", g.id)
-		if err = mend(g); err == nil {
-			sums, _, err = g.recompute()
-		}
-		if err == nil {
-			_, err = g.consensus.propose(writeSet{term: g.term.Load(), writes: []write{sums.write()}})
-		}
-		if err != nil {
+		if err := r.audit(func(a audit) error { return a.verify(nil, ignore) }); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (g *Group) recompute() (sums *digests, matches bool, err error) {
-	err = g.audit(func(a audit) error {
+// matches reports whether the replica is as its digests say, and what they would have to be.
+func (r *replica) matches() (sums *digests, matches bool, err error) {
+	err = r.audit(func(a audit) error {
 		sums, err = a.sum(nil, ignore)
 		matches = err == nil && *sums == *a.want
 		return err
 	})
 	return sums, matches, err
+}
+
+// reconcile comes before a new leader's first change. A freshly rebuilt replica that does not match its digests was
+// changed on the strength of a damaged index. What it derived from other keys is then corrected, and it is taken as
+// it is.
+func (r *replica) reconcile(term uint64) error {
+	if r.verified.Load() {
+		return nil
+	}
+	_, matches, err := r.matches()
+	if err == nil && !matches {
+		r.store.config.Log.Error("changes were decided on a damaged metadata index; run sgd check", "group", r.id)
+		var sums *digests
+		if err = r.mend(term); err == nil {
+			sums, _, err = r.matches()
+		}
+		if err == nil {
+			err = r.propose(writeSet{term: term, writes: []write{sums.write()}}).err
+		}
+	}
+	r.verified.Store(err == nil)
+	return err
+}
+
+func (r *replica) mend(term uint64) error {
+	if r.id == GridGroup || r.id == localGroup {
+		return nil
+	}
+	var corrections map[string]int64
+	err := r.audit(func(a audit) (err error) {
+		corrections, err = r.store.config.Mend(a.View)
+		return err
+	})
+	for keys := range slices.Chunk(slices.Sorted(maps.Keys(corrections)), MaxChangeOperations) {
+		if err != nil {
+			break
+		}
+		err = r.audit(func(a audit) error {
+			txn, state := &Txn{}, newDraft(a.View, len(keys))
+			for _, key := range keys {
+				txn.Add([]byte(key), corrections[key])
+			}
+			if err := state.include(txn); err != nil {
+				return err
+			}
+			return r.propose(writeSet{term: term, writes: state.writes(*a.want)}).err
+		})
+	}
+	return err
 }

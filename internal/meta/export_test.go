@@ -2,14 +2,14 @@ package meta
 
 // Tamper changes Badger behind the log's back.
 func (g *Group) Tamper(key string) error {
-	return (&machine{g}).store([]write{{key: []byte(key), deleted: true}})
+	return g.store.index.store(g.id, []write{{key: []byte(key), deleted: true}})
 }
 
 // ProposeFromEarlierTerm proposes what a deposed leader would have decided.
 func (g *Group) ProposeFromEarlierTerm(key string) error {
 	writes := []write{{key: []byte(key)}, new(digests).write()}
-	_, err := g.consensus.propose(writeSet{term: g.term.Load() - 1, writes: writes})
-	return err
+	r := g.replica.Load()
+	return r.propose(writeSet{term: r.term.Load() - 1, writes: writes}).err
 }
 
 // Checkpoint flushes Badger now.

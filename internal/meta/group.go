@@ -2,55 +2,130 @@ package meta
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
+	"time"
 )
 
-// Group is one ordered key-value space.
+// Group is one ordered key-value space, whether or not this node has a replica of it.
 type Group struct {
-	store     *Store
-	id        GroupID
-	consensus *consensus
-	latches   latches
-	revision  atomic.Uint64
-	// term is the term in which this node leads and has applied all earlier entries, or zero.
-	term atomic.Uint64
+	store    *Store
+	id       GroupID
+	plan     atomic.Pointer[Plan]
+	replica  atomic.Pointer[replica]
+	revision atomic.Uint64
 
-	mu         sync.Mutex
-	queue      []*change
-	committing bool
-	stopped    bool
-	committer  sync.WaitGroup
+	route     route
+	readIndex rounds[uint64]
+	doubts    doubts
 }
 
-// change is a decided Txn on its way to the log.
-type change struct {
-	*Txn
-	term uint64
-	done chan error
+func newGroup(s *Store, id GroupID) *Group {
+	g := &Group{store: s, id: id}
+	g.plan.Store(&Plan{ID: id})
+	g.readIndex.run = g.fetchReadIndex
+	return g
 }
 
 // ID names the group.
 func (g *Group) ID() GroupID { return g.id }
 
-// Revision changes whenever a change becomes visible, before its Update returns. What was read
-// in a view is still current while Revision is what it was before that view was taken.
+// Revision changes whenever a change becomes visible here, before its Update returns. What was read in a view of the
+// grid group is still current while Revision is what it was before that view was taken. For a partition without a
+// replica here it follows other nodes' changes within a second or so.
 func (g *Group) Revision() uint64 { return g.revision.Load() }
 
-// View returns a snapshot that has every acknowledged change. The caller closes it.
-func (g *Group) View() (*View, error) {
-	if err := g.serving(); err != nil {
-		return nil, err
-	}
-	return g.store.index.view(g.id)
-}
-
-func (g *Group) serving() error {
-	if g.term.Load() == 0 {
-		return fmt.Errorf("%w: group %d has no leader", ErrUnavailable, g.id)
+// alone returns the replica if it is the group's only one, and serves.
+func (g *Group) alone() *replica {
+	if r := g.replica.Load(); r != nil && r.term.Load() != 0 && r.alone.Load() {
+		return r
 	}
 	return nil
+}
+
+// Leads reports whether this node believes that it leads the group. It may just have been deposed.
+func (g *Group) Leads() bool {
+	r := g.replica.Load()
+	return r != nil && r.term.Load() != 0
+}
+
+// View returns a snapshot that has every acknowledged change. The caller closes it.
+//
+// The grid group is the exception, since each request reads it many times: its views have every change that was
+// acknowledged before the last Sync began, or that this node made.
+func (g *Group) View() (*View, error) {
+	if g.id == GridGroup {
+		return g.StaleView()
+	}
+	return g.currentView()
+}
+
+func (g *Group) currentView() (*View, error) {
+	if r := g.alone(); r != nil {
+		return r.view()
+	}
+	index, err := g.readIndex.join().wait(g.store.life)
+	if err != nil {
+		return nil, err
+	}
+	var view *View
+	err = g.atLeader(g.store.life, func(ctx context.Context, leader leader) (err error) {
+		if r := g.replica.Load(); r != nil && r.caughtUp(index) {
+			view, err = r.view()
+		} else {
+			view, err = leader.viewAt(ctx, index)
+		}
+		return err
+	})
+	return view, err
+}
+
+// StaleView returns what this node's replica holds, without asking any other node.
+func (g *Group) StaleView() (*View, error) {
+	r := g.replica.Load()
+	if r == nil {
+		return nil, fmt.Errorf("%w: this node has no replica of group %d", ErrUnavailable, g.id)
+	}
+	return r.view()
+}
+
+// Sync returns when this node's replica has every change that was acknowledged before the call.
+func (g *Group) Sync(ctx context.Context) error {
+	if g.alone() != nil {
+		return nil
+	}
+	index, err := g.readIndex.join().wait(ctx)
+	if err != nil {
+		return err
+	}
+	return g.catchUp(ctx, index)
+}
+
+// catchUp waits for this node's replica to reach an index that the leader has just confirmed.
+func (g *Group) catchUp(ctx context.Context, index uint64) error {
+	r := g.replica.Load()
+	if r == nil {
+		return fmt.Errorf("%w: this node has no replica of group %d", ErrUnavailable, g.id)
+	}
+	if !r.caughtUp(index) {
+		if err := r.awaitApplied(ctx, index); err != nil {
+			return err
+		}
+		r.caughtUp(index)
+	}
+	return nil
+}
+
+// Staleness is how long ago this node's replica was last known to be current.
+func (g *Group) Staleness() time.Duration {
+	if g.alone() != nil {
+		return 0
+	}
+	if r := g.replica.Load(); r != nil && r.current.Load() != 0 {
+		return time.Since(r.started) - time.Duration(r.current.Load())
+	}
+	return time.Duration(1<<63 - 1)
 }
 
 // Read runs read on a view.
@@ -59,11 +134,10 @@ func (g *Group) Read(read func(*View) error) error {
 	if err != nil {
 		return err
 	}
-	defer view.Close()
-	return read(view)
+	return view.Use(read)
 }
 
-// Update holds the latch, runs decide on a fresh view, and returns once the change is flushed and
+// Update holds the latch, runs decide once on a fresh view, and returns when the change is flushed and
 // visible. Changes under different latches share flushes. An error from decide or a guard is
 // returned as it is, and nothing changes. ctx ends only the wait for the latch: the latch must
 // be held until the outcome is known.
@@ -71,54 +145,63 @@ func (g *Group) Update(ctx context.Context, latch []byte, decide func(*Txn) erro
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	name := string(latch)
-	held, err := g.latches.acquire(ctx, name)
+	var open opening
+	err := g.atLeader(ctx, func(ctx context.Context, leader leader) (err error) {
+		open, err = leader.begin(ctx, latch)
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	defer g.latches.release(name, held)
-
-	c := &change{Txn: &Txn{}, term: g.term.Load(), done: make(chan error, 1)}
-	err = g.Read(func(view *View) error {
-		c.View = view
-		return decide(c.Txn)
-	})
-	if err != nil || c.empty() {
-		return err
+	index, err := g.decide(ctx, open, decide)
+	if g.id == GridGroup && index > 0 {
+		// Whatever the outcome, what the caller reads next must not be older than what it was decided on.
+		if behind := g.catchUp(g.store.life, index); err == nil {
+			return behind
+		}
 	}
-	if c.invalid != nil {
-		return c.invalid
-	}
-	if err := g.store.admit(c.allowWhenFull); err != nil {
-		return err
-	}
-	if err := g.enqueue(c); err != nil {
-		return err
-	}
-	return <-c.done
+	return err
 }
 
-func (g *Group) enqueue(c *change) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.stopped {
-		return fmt.Errorf("%w: the node is stopping", ErrUnavailable)
+func (g *Group) decide(ctx context.Context, open opening, decide func(*Txn) error) (index uint64, err error) {
+	defer open.Close()
+	txn := &Txn{View: open.view()}
+	refusal := txn.Use(func(*View) error { return decide(txn) })
+	if refusal == nil && !txn.empty() {
+		txn.fenceFrom(ctx, g)
+		if refusal = txn.refusal(); refusal == nil {
+			return open.commit(txn)
+		}
 	}
-	g.queue = append(g.queue, c)
-	if !g.committing {
-		g.committing = true
-		g.committer.Go(g.commitQueue)
+	if errors.Is(refusal, ErrUnavailable) {
+		return 0, refusal
+	}
+	// An answer that changes nothing is right only if the view was the present leader's.
+	if index, err = open.commit(&Txn{}); err != nil {
+		return 0, err
+	}
+	return index, refusal
+}
+
+// Admit returns ErrFull if a change that adds metadata would be refused now.
+func (g *Group) Admit() error {
+	if r := g.replica.Load(); r != nil {
+		return r.admit(false)
 	}
 	return nil
 }
 
-func (g *Group) shutDown() {
-	g.mu.Lock()
-	g.stopped = true
-	g.mu.Unlock()
-	g.committer.Wait()
-	g.consensus.shutDown()
+func (g *Group) awaitLeadership(ctx context.Context) error {
+	return g.store.poll(ctx, g.Leads)
 }
 
-// Admit returns ErrFull if a change that adds metadata would be refused now.
-func (g *Group) Admit() error { return g.store.admit(false) }
+// poll waits for something that is about to happen.
+func (s *Store) poll(ctx context.Context, happened func() bool) error {
+	for !happened() {
+		if err := errors.Join(s.Err(), ctx.Err()); err != nil {
+			return err
+		}
+		time.Sleep(time.Millisecond)
+	}
+	return nil
+}

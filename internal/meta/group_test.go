@@ -70,12 +70,7 @@ func TestLatchesAndGuardsHoldUnderContention(t *testing.T) {
 			err := group.Update(t.Context(), fmt.Append(nil, i), func(txn *meta.Txn) error {
 				txn.Add([]byte("used"), 1)
 				txn.Put(fmt.Append(nil, "k", i), nil)
-				txn.Require(func(latest meta.Latest) error {
-					if used, err := latest.Counter([]byte("used")); err != nil || used < 30 {
-						return err
-					}
-					return errQuota
-				})
+				txn.RequireAtMost([]byte("used"), 29, errQuota)
 				return nil
 			})
 			if !errors.Is(err, errQuota) {

@@ -1,6 +1,7 @@
 package meta
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -19,13 +20,14 @@ var ErrJournalBehind = errors.New("the drives hold older metadata than the state
 
 // index is Badger, shared by all groups. A group's keys start with its ID.
 type index struct {
-	config   Config
-	db       *badger.DB
-	progress map[GroupID]*progress
-	// rebuilt says that Badger started empty, so snapshots have to be loaded.
+	config Config
+	db     *badger.DB
+	// rebuilt says that Badger started empty.
 	rebuilt bool
 
+	// checkpointing also guards progress.
 	checkpointing sync.Mutex
+	progress      map[GroupID]*progress
 	checkpointed  map[GroupID]uint64
 
 	// Badger must outlive every view.
@@ -35,15 +37,6 @@ type index struct {
 
 	damage  atomic.Pointer[error]
 	damaged chan struct{}
-}
-
-// progress is how far Badger has come with one group.
-type progress struct {
-	// applied is the index up to which Badger has every entry.
-	applied atomic.Uint64
-	// applying is held while Badger and digests change together.
-	applying sync.Mutex
-	digests  *digests
 }
 
 const (
@@ -86,7 +79,7 @@ func openIndex(config Config, groups []GroupID) (*index, error) {
 	x := &index{config: config, progress: map[GroupID]*progress{}, damaged: make(chan struct{})}
 	reset := func() {
 		for _, id := range groups {
-			x.progress[id] = &progress{digests: &digests{}}
+			x.progress[id] = newProgress()
 		}
 	}
 	reset()
@@ -97,7 +90,7 @@ func openIndex(config Config, groups []GroupID) (*index, error) {
 	if errors.Is(reason, ErrJournalBehind) || errors.Is(reason, errNotOurs) {
 		return nil, reason
 	}
-	if _, last, snapshot := config.Journal.Group(gridGroup).Bounds(); last+snapshot > 0 {
+	if len(groups) > 0 {
 		config.Log.Warn("rebuilding the metadata index from the drives", "dir", config.Dir, "reason", reason)
 	}
 	reset()
@@ -174,6 +167,7 @@ func (x *index) resume(id GroupID, whole uint64) error {
 	}
 	p := x.progress[id]
 	p.applied.Store(whole)
+	p.changed.Store(whole)
 	record, found, err := view.Get([]byte(digestKey))
 	if found {
 		p.digests, err = decodeDigests(record)
@@ -185,13 +179,54 @@ func (x *index) view(group GroupID) (*View, error) {
 	x.gate.RLock()
 	defer x.gate.RUnlock()
 	if x.closed {
-		return nil, fmt.Errorf("%w: the node is stopping", ErrUnavailable)
+		return nil, errStopping
 	}
 	if err := x.err(); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	x.views.Add(1)
-	return &View{index: x, group: group, txn: x.db.NewTransaction(false)}, nil
+	return &View{source: &localSource{index: x, group: group, txn: x.db.NewTransaction(false)}}, nil
+}
+
+// store makes the writes visible all at once.
+func (x *index) store(group GroupID, writes []write) error {
+	return x.db.Update(func(txn *badger.Txn) (err error) {
+		for _, w := range writes {
+			if key := x.key(group, w.key); w.deleted {
+				err = txn.Delete(key)
+			} else {
+				err = txn.Set(key, w.value)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// clear deletes a group's keys. Badger's DropPrefix would fail other groups' writes, and empty the open views.
+func (x *index) clear(group GroupID) error {
+	view, err := x.view(group)
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	var doomed []write
+	size := 0
+	for it := view.Scan(nil); it.Valid(); it.Next() {
+		doomed = append(doomed, write{key: bytes.Clone(it.Key()), deleted: true})
+		if size += len(it.Key()) + operationCost; size >= snapshotStretch {
+			if err := x.store(group, doomed); err != nil {
+				return x.fail(err)
+			}
+			doomed, size = doomed[:0], 0
+		}
+	}
+	if err := x.store(group, doomed); err != nil {
+		return x.fail(err)
+	}
+	return nil
 }
 
 // fail takes the index out of service, and makes the next start rebuild it.

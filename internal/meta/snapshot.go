@@ -19,12 +19,11 @@ const snapshotStretch = 256 << 10
 
 // Snapshot implements raft.FSM.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
-	x := m.group.store.index
-	a, err := x.audit(m.group.id)
+	a, err := m.openAudit()
 	if err != nil {
 		return nil, err
 	}
-	return snapshot{a, x.progress[m.group.id].applied.Load()}, nil
+	return snapshot{a, m.progress.applied.Load()}, nil
 }
 
 type snapshot struct {
@@ -67,18 +66,23 @@ func (s snapshot) Persist(sink raft.SnapshotSink) error {
 	return errors.Join(emit(stretch.Record()), emit(last.encode()), stream.Close())
 }
 
-// Restore implements raft.FSM.
+// Restore implements raft.FSM. It is for a replica that has fallen too far behind its leader.
 func (m *machine) Restore(source io.ReadCloser) error {
-	x := m.group.store.index
-	x.progress[m.group.id].applied.Store(0)
+	x := m.index
+	m.progress.reset()
+	m.tail.clear()
 	// From here until the next checkpoint after loading, a crash must find the group unusable.
-	if err := x.checkpoint(); err != nil {
-		return err
+	err := x.checkpoint()
+	if err == nil {
+		err = x.clear(m.id)
 	}
-	if err := x.db.DropPrefix(x.key(m.group.id, nil)); err != nil {
+	if err == nil {
+		err = m.load(source)
+	}
+	if err != nil {
 		return x.fail(err)
 	}
-	return m.load(source)
+	return nil
 }
 
 // restoreLatest loads the group's snapshot, if it has one, into an empty index.
@@ -109,7 +113,7 @@ func (m *machine) load(source io.Reader) error {
 		for _, w := range set.writes {
 			sums.add(w)
 		}
-		if err := m.store(set.writes); err != nil {
+		if err := m.index.store(m.id, set.writes); err != nil {
 			return err
 		}
 	}
@@ -124,7 +128,7 @@ func (m *machine) finishLoading(last []write, sums digests) error {
 	if *want != sums {
 		return fmt.Errorf("read the snapshot: %w", errDigest)
 	}
-	return m.advance(uint64(applied), last[:1])
+	return m.advance(uint64(applied), last[:1], true)
 }
 
 func readStretch(stream *bufio.Reader) (writeSet, error) {

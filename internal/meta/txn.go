@@ -1,6 +1,11 @@
 package meta
 
-import "fmt"
+import (
+	"context"
+	"fmt"
+
+	"sgd/internal/codec"
+)
 
 const (
 	// MaxChangeSize bounds one Update, so that it is atomic in Badger too.
@@ -18,7 +23,8 @@ type Txn struct {
 	*View
 	writes        []write
 	additions     []addition
-	guards        []func(Latest) error
+	guards        []guard
+	checks        []func() error
 	size          int
 	allowWhenFull bool
 	invalid       error
@@ -35,11 +41,21 @@ type addition struct {
 	delta int64
 }
 
-// Latest is a group's state just before a change takes effect.
-type Latest interface {
-	Get(key []byte) (value []byte, found bool, err error)
-	Counter(key []byte) (int64, error)
+// guard makes a change depend on a key that its latch does not cover. Guards are judged in commit order.
+type guard struct {
+	kind    guardKind
+	key     []byte
+	limit   int64
+	failure error
 }
+
+type guardKind uint8
+
+const (
+	guardPresent guardKind = iota
+	guardAtMost
+	guardFence
+)
 
 func (t *Txn) account(key, value []byte) {
 	t.size += len(key) + len(value) + operationCost
@@ -69,11 +85,97 @@ func (t *Txn) Add(key []byte, delta int64) {
 	t.additions = append(t.additions, addition{key, delta})
 }
 
-// Require makes the change depend on something that its latch does not cover. Guards run in
-// commit order, on another goroutine, and must be quick. Their error is Update's.
-func (t *Txn) Require(guard func(Latest) error) { t.guards = append(t.guards, guard) }
+func (t *Txn) require(g guard) {
+	t.account(g.key, nil)
+	t.guards = append(t.guards, g)
+}
+
+// RequirePresent makes the change fail with failure unless the key exists when it commits.
+func (t *Txn) RequirePresent(key []byte, failure error) {
+	t.require(guard{guardPresent, key, 0, failure})
+}
+
+// RequireAtMost makes the change fail with failure if the counter is above limit when it commits.
+func (t *Txn) RequireAtMost(key []byte, limit int64, failure error) {
+	t.require(guard{guardAtMost, key, limit, failure})
+}
+
+// Fence is RequireAtMost, and also raises the counter to era. Once a change of some era has committed, none that was
+// decided in an earlier one does.
+func (t *Txn) Fence(key []byte, era int64, failure error) {
+	t.require(guard{guardFence, key, era, failure})
+}
+
+// Check makes the change depend on something that only this node knows. check runs when decide has returned.
+func (t *Txn) Check(check func() error) { t.checks = append(t.checks, check) }
+
+// refusal is why a decided change must not be proposed, or nil.
+func (t *Txn) refusal() error {
+	for _, check := range t.checks {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	return t.invalid
+}
+
+type fenceKey struct{}
+
+// Fenced returns a context whose changes to partitions all have that Fence.
+func Fenced(ctx context.Context, key []byte, era int64, failure error) context.Context {
+	return context.WithValue(ctx, fenceKey{}, guard{guardFence, key, era, failure})
+}
+
+func (t *Txn) fenceFrom(ctx context.Context, g *Group) {
+	if fence, ok := ctx.Value(fenceKey{}).(guard); ok && g.id != GridGroup && g.id != localGroup {
+		t.require(fence)
+	}
+}
 
 // AllowWhenFull marks a change that frees space or withdraws access, which a full node must take.
 func (t *Txn) AllowWhenFull() { t.allowWhenFull = true }
 
-func (t *Txn) empty() bool { return len(t.writes)+len(t.additions)+len(t.guards) == 0 }
+func (t *Txn) empty() bool {
+	return len(t.writes)+len(t.additions)+len(t.guards) == 0 && t.invalid == nil
+}
+
+// encode is how a change travels to the leader.
+func (t *Txn) encode(w *codec.Writer) {
+	w.Bool(t.allowWhenFull)
+	w.Count(len(t.writes))
+	for _, write := range t.writes {
+		write.encode(w)
+	}
+	w.Count(len(t.additions))
+	for _, a := range t.additions {
+		w.Bytes(a.key)
+		w.Int(a.delta)
+	}
+	w.Count(len(t.guards))
+	for _, g := range t.guards {
+		w.Uint(uint64(g.kind))
+		w.Bytes(g.key)
+		w.Int(g.limit)
+	}
+}
+
+// failedGuard is the failure of a guard that came from another node: its place among its change's.
+type failedGuard int
+
+func (f failedGuard) Error() string { return fmt.Sprintf("guard %d does not hold", int(f)) }
+
+func decodeTxn(r *codec.Reader) *Txn {
+	t := &Txn{allowWhenFull: r.Bool()}
+	for range r.Count() {
+		w := decodeWrite(r)
+		t.account(w.key, w.value)
+		t.writes = append(t.writes, w)
+	}
+	for range r.Count() {
+		t.Add(r.Bytes(), r.Int())
+	}
+	for i := range r.Count() {
+		t.require(guard{guardKind(r.Uint()), r.Bytes(), r.Int(), failedGuard(i)})
+	}
+	return t
+}

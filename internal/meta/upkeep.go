@@ -1,6 +1,7 @@
 package meta
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync/atomic"
@@ -73,7 +74,7 @@ func (s *Store) measure() (due bool) {
 	usage := s.config.Journal.Usage()
 	limit := max(minLogSegments, usage.Snapshots)
 	// New snapshots are written beside the old ones. They hold at most those and the log.
-	next := usage.Snapshots + usage.Log + len(s.groups)
+	next := usage.Snapshots + usage.Log + len(s.replicas())
 	growth := 2 * max(limit-usage.Log, 0)
 	// It must still be there after the drives that may be lost are gone.
 	left := max(usage.Drives-superblock.Tolerance, usage.Mirrors, 1)
@@ -136,7 +137,7 @@ func (s *Store) inBackground(ctx context.Context, c *chore) {
 		defer s.wrote()
 		defer c.running.Store(false)
 		err := c.work()
-		if err == nil || s.Err() != nil {
+		if err == nil || s.Err() != nil || ctx.Err() != nil {
 			c.backOff = 0
 			return
 		}
@@ -158,26 +159,50 @@ func (s *Store) Compact() error {
 }
 
 func (s *Store) compact() error {
+	replicas := s.replicas()
 	// Failed attempts must not use up the room that the next one needs.
-	if s.config.Journal.Usage().Room < len(s.groups) {
+	if s.config.Journal.Usage().Room < len(replicas) {
 		return ErrFull
 	}
 	if !s.rolled {
 		s.config.Journal.Roll()
 		s.rolled = true
 	}
-	for _, g := range s.groups {
-		if _, err := g.consensus.barrier(); err != nil {
-			return err
-		}
-		if err := g.consensus.raft.Snapshot().Error(); err != nil {
-			return fmt.Errorf("snapshot of group %d: %w", g.id, err)
+	// A group without a leader holds its own entries back, but need not hold the others'.
+	var failure error
+	for _, r := range replicas {
+		if err := r.takeSnapshot(); err != nil {
+			failure = cmp.Or(failure, fmt.Errorf("snapshot of group %d: %w", r.id, err))
 		}
 	}
-	s.rolled = false
+	s.rolled = failure != nil
 	err := s.config.Journal.Trim()
 	s.measure()
-	return err
+	return cmp.Or(failure, err)
+}
+
+// takeSnapshot first has an entry written behind the journal's roll, so that all before it can go.
+func (r *replica) takeSnapshot() error {
+	if _, last, snapshot := r.storage.Bounds(); last+snapshot == 0 {
+		return nil
+	}
+	if err := r.group.passBarrier(); err != nil {
+		return err
+	}
+	return r.await(r.raft.Snapshot())
+}
+
+// passBarrier returns when this node's replica has applied an entry that was proposed after the call.
+func (g *Group) passBarrier() error {
+	var index uint64
+	err := g.atLeader(g.store.life, func(ctx context.Context, leader leader) (err error) {
+		index, err = leader.barrier(ctx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return g.catchUp(g.store.life, index)
 }
 
 // Usage measures the journal.

@@ -10,30 +10,60 @@ import (
 
 // View is a group at one moment. Get and Counter may be called concurrently.
 type View struct {
-	index     *index
-	group     GroupID
-	txn       *badger.Txn
-	iterators []*badger.Iterator
-	closed    bool
+	source source
+	closed bool
+}
+
+// source is Badger, here or on another node.
+type source interface {
+	get(key []byte) (value []byte, found bool, err error)
+	scan(prefix []byte) Iterator
+	// err is why an iterator has ended before its last key.
+	err() error
+	close()
+}
+
+// Iterator walks keys in byte order. Key and Value are valid until it moves.
+type Iterator interface {
+	// Valid reports whether the iterator is at a key.
+	Valid() bool
+	Next()
+	// Seek moves to the first key at or after key, which does not sort before the prefix.
+	Seek(key []byte)
+	// Key is the whole key.
+	Key() []byte
+	Value() ([]byte, error)
+	// Close frees the iterator before its view ends.
+	Close()
 }
 
 // Get returns a key's value, which is the caller's to keep.
-func (v *View) Get(key []byte) (value []byte, found bool, err error) {
-	item, err := v.txn.Get(v.index.key(v.group, key))
-	if errors.Is(err, badger.ErrKeyNotFound) {
-		return nil, false, nil
-	}
-	if err == nil {
-		value, err = item.ValueCopy(nil)
-	}
-	if err != nil {
-		return nil, false, v.index.fail(err)
-	}
-	return value, true, nil
-}
+func (v *View) Get(key []byte) (value []byte, found bool, err error) { return v.source.get(key) }
 
 // Counter returns the sum of what was added to a key.
 func (v *View) Counter(key []byte) (int64, error) { return counterOf(v.Get(key)) }
+
+// Scan returns an iterator at the first of the keys that start with prefix. An iterator on another node's replica
+// ends early if that node is lost, so whoever scans does it within Use, Group.Read or Group.Update, which then fail.
+func (v *View) Scan(prefix []byte) Iterator { return v.source.scan(prefix) }
+
+// Use runs read and closes the view.
+func (v *View) Use(read func(*View) error) error {
+	defer v.Close()
+	err := read(v)
+	if broken := v.source.err(); broken != nil {
+		return broken
+	}
+	return err
+}
+
+// Close ends the view and its iterators. Closing twice does no harm.
+func (v *View) Close() {
+	if !v.closed {
+		v.closed = true
+		v.source.close()
+	}
+}
 
 const counterVersion = 1
 
@@ -56,53 +86,57 @@ func counterOf(value []byte, found bool, err error) (int64, error) {
 	return DecodeCounter(value)
 }
 
-// Scan returns an iterator at the first of the keys that start with prefix.
-func (v *View) Scan(prefix []byte) *Iterator {
-	it := v.txn.NewIterator(badger.IteratorOptions{Prefix: v.index.key(v.group, prefix)})
-	v.iterators = append(v.iterators, it)
-	it.Rewind()
-	return &Iterator{v, it}
+type localSource struct {
+	index     *index
+	group     GroupID
+	txn       *badger.Txn
+	iterators []*badger.Iterator
 }
 
-// Close ends the view and its iterators. Closing twice does no harm.
-func (v *View) Close() {
-	if v.closed {
-		return
+func (s *localSource) get(key []byte) (value []byte, found bool, err error) {
+	item, err := s.txn.Get(s.index.key(s.group, key))
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return nil, false, nil
 	}
-	v.closed = true
-	for _, it := range v.iterators {
+	if err == nil {
+		value, err = item.ValueCopy(nil)
+	}
+	if err != nil {
+		return nil, false, s.index.fail(err)
+	}
+	return value, true, nil
+}
+
+func (s *localSource) scan(prefix []byte) Iterator {
+	it := s.txn.NewIterator(badger.IteratorOptions{Prefix: s.index.key(s.group, prefix)})
+	s.iterators = append(s.iterators, it)
+	it.Rewind()
+	return &localIterator{it, s}
+}
+
+func (*localSource) err() error { return nil }
+
+func (s *localSource) close() {
+	for _, it := range s.iterators {
 		it.Close()
 	}
-	v.txn.Discard()
-	v.index.views.Done()
+	s.txn.Discard()
+	s.index.views.Done()
 }
 
-// Iterator walks keys in byte order. Key and Value are valid until it moves.
-type Iterator struct {
-	view *View
-	it   *badger.Iterator
+type localIterator struct {
+	*badger.Iterator
+	source *localSource
 }
 
-// Valid reports whether the iterator is at a key.
-func (i *Iterator) Valid() bool { return i.it.Valid() }
+func (i *localIterator) Seek(key []byte) { i.Iterator.Seek(i.source.index.key(i.source.group, key)) }
 
-// Next moves to the next key.
-func (i *Iterator) Next() { i.it.Next() }
+func (i *localIterator) Key() []byte { return i.Item().Key()[prefixSize:] }
 
-// Seek moves to the first key at or after key, which does not sort before the prefix.
-func (i *Iterator) Seek(key []byte) { i.it.Seek(i.view.index.key(i.view.group, key)) }
-
-// Key is the whole key.
-func (i *Iterator) Key() []byte { return i.it.Item().Key()[prefixSize:] }
-
-// Value is the key's value.
-func (i *Iterator) Value() (value []byte, err error) {
+func (i *localIterator) Value() (value []byte, err error) {
 	// Every value is in the tree itself, so the item's memory lasts until the iterator moves.
-	if err := i.it.Item().Value(func(v []byte) error { value = v; return nil }); err != nil {
-		return nil, i.view.index.fail(err)
+	if err := i.Item().Value(func(v []byte) error { value = v; return nil }); err != nil {
+		return nil, i.source.index.fail(err)
 	}
 	return value, nil
 }
-
-// Close frees the iterator before its view ends.
-func (i *Iterator) Close() { i.it.Close() }

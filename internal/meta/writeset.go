@@ -28,15 +28,19 @@ func (w write) encode(to *codec.Writer) {
 	}
 }
 
+func decodeWrite(r *codec.Reader) write {
+	w := write{key: r.Bytes(), deleted: r.Bool()}
+	if !w.deleted {
+		w.value = r.Bytes()
+	}
+	return w
+}
+
 func decodeWriteSet(record []byte) (writeSet, error) {
 	r := codec.NewReader("metadata write set", writeSetVersion, record)
 	s := writeSet{term: r.Uint()}
 	for r.More() {
-		w := write{key: r.Bytes(), deleted: r.Bool()}
-		if !w.deleted {
-			w.value = r.Bytes()
-		}
-		s.writes = append(s.writes, w)
+		s.writes = append(s.writes, decodeWrite(r))
 	}
 	return s, r.Finish()
 }

@@ -12,7 +12,6 @@ import (
 	"sgd/internal/heal"
 	"sgd/internal/maintenance"
 	"sgd/internal/meta/superblock"
-	"sgd/internal/storage"
 )
 
 // noticeableLag is how far the lock clock may be behind before the status says so.
@@ -55,6 +54,9 @@ func (n *Node) addAlerts(status *admin.Status, health heal.Health, ilmFailure er
 
 	var others alerts
 	others.addMaintenance(status.Maintenance)
+	if status.Grid != nil {
+		others = append(others, status.Grid.Alerts()...)
+	}
 	others.addILM(status, ilmFailure)
 	others.addClock(n.clock.Lag())
 	for _, d := range status.Drives {
@@ -87,7 +89,7 @@ func (n *Node) alertMetadata(l *alerts, health heal.Health) {
 			fmt.Sprintf("The metadata survives the loss of %d more drives, not %d.", max(spare, 0), full),
 			"Bring back or replace the drives that are lost. The node then copies it by itself.")
 	}
-	if full < superblock.Tolerance {
+	if full < superblock.Tolerance && !n.Storage.Roster.Gateway() {
 		l.notice("TooFewDrives", alert.Minor, "This node has too few drives to survive the loss of two.",
 			fmt.Sprintf("Give it at least %d with 'sgd drive add'.", superblock.Tolerance+1))
 	}
@@ -115,10 +117,7 @@ func (l *alerts) addSegments(health heal.Health) {
 			fmt.Sprintf("%d of %d segments have less than their full redundancy.", health.Degraded, health.Segments),
 			"Pull no working drive until the node has rebuilt them.")
 	}
-	withRoom := slices.DeleteFunc(slices.Clone(health.Drives), func(d storage.Drive) bool {
-		return d.Failure != nil || d.Leaving || d.Free <= d.Reserved
-	})
-	if len(withRoom) < health.Small.Width() {
+	if health.Full {
 		l.notice("DrivesFull", alert.Critical, "The drives are full.", "Delete objects, or add a drive.")
 	}
 }

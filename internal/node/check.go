@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"sgd/internal/admin"
 	"sgd/internal/config"
+	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
 	"sgd/internal/units"
@@ -46,7 +48,7 @@ func (r *CheckReport) notice(format string, args ...any) {
 	r.Notices = append(r.Notices, fmt.Sprintf(format, args...))
 }
 
-// Check verifies the metadata of a stopped node, and reads all that it stores. It needs no key.
+// Check verifies the metadata of a stopped node, and reads all that its grid stores.
 // It mends the metadata where it can, and changes no object. With an error, the report covers only a part.
 func Check(ctx context.Context, settings *config.Config, observer CheckObserver, env Env) (_ CheckReport, err error) {
 	report, dir := CheckReport{Notices: []string{}}, statedir.Dir(settings.StateDir)
@@ -90,7 +92,13 @@ func openVerified(
 		if err != nil {
 			return nil, err
 		}
-		damage := opened.Meta.Verify()
+		damage := enterToCheck(ctx, opened, settings, env)
+		if damage != nil && opened.Meta.Err() == nil {
+			return nil, errors.Join(damage, opened.Close())
+		}
+		if damage == nil {
+			damage = opened.Meta.Verify()
+		}
 		if damage == nil {
 			return opened, nil
 		}
@@ -100,6 +108,31 @@ func openVerified(
 		}
 		report.notice("The metadata index was damaged, and has been rebuilt from the drives: %v.", damage)
 	}
+}
+
+// checkPatience is how long a check waits for the grid's other nodes.
+const checkPatience = 30 * time.Second
+
+// enterToCheck needs the key only to reach other nodes.
+func enterToCheck(ctx context.Context, s *storage.Storage, settings *config.Config, env Env) error {
+	member, err := inGrid(s)
+	if err != nil {
+		return err
+	}
+	if !member {
+		return s.Enter(ctx, storage.Entry{})
+	}
+	key, err := loadKey(statedir.Dir(settings.StateDir), env)
+	if err != nil {
+		return err
+	}
+	limited, cancel := context.WithTimeout(ctx, checkPatience)
+	defer cancel()
+	_, err = membership{settings: settings, env: env, keyring: secret.NewKeyring(key, env.Random)}.enter(limited, s)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return errors.New("this node is one of a grid, and most of the others must be running for a check")
+	}
+	return err
 }
 
 // checkJournal relies on a verified index, which holds whatever the journal has lost.

@@ -35,9 +35,13 @@ type front struct {
 	https, http, admin *port // http is nil if it is off
 	ports              []*port
 	s3Limit            *connectionLimit
+	// forS3 and forAdmin are behind the servers, once those have been made.
+	forS3, forAdmin switchHandler
 	// inside leads to the S3 server from within the process.
 	inside *pipeListener
 
+	// failed is nil until the servers are started. It then reports one that has stopped.
+	failed    chan error
 	accepting sync.WaitGroup
 	// connections counts until a connection's last handler has returned, which Server.Close does not wait for.
 	connections sync.WaitGroup
@@ -99,15 +103,18 @@ func (p *port) secure(source *certs.Source) {
 	}
 }
 
-// serve starts the servers. The channel reports one that has stopped.
+// serve starts the servers, unless they run.
 func (f *front) serve() <-chan error {
+	if f.failed != nil {
+		return f.failed
+	}
 	requests, cutOff := context.WithCancel(context.Background())
 	f.cutOff = cutOff
-	stopped := make(chan error, 1)
+	f.failed = make(chan error, 1)
 	accept := func(server *http.Server, listener net.Listener) {
 		f.accepting.Go(func() {
 			select {
-			case stopped <- fmt.Errorf("serve %s: %w", listener.Addr(), server.Serve(listener)):
+			case f.failed <- fmt.Errorf("serve %s: %w", listener.Addr(), server.Serve(listener)):
 			default:
 			}
 		})
@@ -120,7 +127,7 @@ func (f *front) serve() <-chan error {
 		}
 	}
 	accept(f.https.server, f.inside)
-	return stopped
+	return f.failed
 }
 
 func (f *front) count(_ net.Conn, state http.ConnState) {
@@ -135,7 +142,9 @@ func (f *front) count(_ net.Conn, state http.ConnState) {
 // drain takes no more connections, gives the requests under way a bounded time, and returns when no handler runs.
 // Server.Shutdown would drop a connection that was accepted a moment ago, when its first request arrives.
 func (f *front) drain() {
-	f.close()
+	if f.close(); f.failed == nil {
+		return
+	}
 	f.accepting.Wait()
 	finished := make(chan struct{})
 	go func() {

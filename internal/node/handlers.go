@@ -22,38 +22,58 @@ const (
 	rereadInterfaces = 30 * time.Second
 )
 
-// mountHandlers puts the S3 and admin servers, and their certificates, behind the ports.
-func (n *Node) mountHandlers() error {
+// mountServers puts the S3 and admin servers, and their certificates, behind the ports. It returns the admin token.
+func (n *Node) mountServers() (token string, err error) {
+	if token, err = admin.EnsureToken(n.dir.AdminToken(), n.env.Random); err != nil || n.front.admin.server != nil {
+		return token, err
+	}
 	issued, forS3, err := n.certificates()
+	if err != nil {
+		return "", err
+	}
+	n.front.admin.secure(issued)
+	n.front.admin.server = &http.Server{
+		Handler: &n.front.forAdmin, ReadTimeout: adminReadTimeout, MaxHeaderBytes: adminHeaderBytes,
+		ErrorLog: slog.NewLogLogger(n.env.Log.Handler(), slog.LevelDebug),
+	}
+	n.front.https.secure(forS3)
+	n.front.https.server = s3.NewServer(&n.front.forS3, n.env.Log)
+	if n.front.http != nil {
+		n.front.http.server = s3.NewServer(&n.front.forS3, n.env.Log)
+	}
+	return token, nil
+}
+
+// answerWaiting has the ports say why the node does not serve yet.
+func (n *Node) answerWaiting() error {
+	token, err := n.mountServers()
 	if err != nil {
 		return err
 	}
-	token, err := admin.EnsureToken(n.dir.AdminToken(), n.env.Random)
+	n.front.forAdmin.set(admin.Waiting(token, func() string { return *n.live.waiting.Load() }))
+	n.front.forS3.set(s3.Unavailable("The node is waiting for the grid's other nodes."))
+	n.front.serve()
+	return n.dir.WriteAddresses(n.Addresses())
+}
+
+func (n *Node) mountHandlers() error {
+	n.live.open.Store(true)
+	token, err := n.mountServers()
 	if err != nil {
 		return err
 	}
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n, Network: n.Network, Field: n,
+		Reloader: n, Network: n.Network, Field: n, Cluster: n,
 	}, token)
 	if err != nil {
 		return err
 	}
-	n.front.admin.secure(issued)
-	n.front.admin.server = &http.Server{
-		Handler: adminHandler, ReadTimeout: adminReadTimeout, MaxHeaderBytes: adminHeaderBytes,
-		ErrorLog: slog.NewLogLogger(n.env.Log.Handler(), slog.LevelDebug),
-	}
-
-	s3Handler := s3.NewHandler(s3.Config{
+	n.front.forAdmin.set(adminHandler)
+	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
 		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
-	})
-	n.front.https.secure(forS3)
-	n.front.https.server = s3.NewServer(s3Handler, n.env.Log)
-	if n.front.http != nil {
-		n.front.http.server = s3.NewServer(s3Handler, n.env.Log)
-	}
+	}))
 	return nil
 }
 
@@ -72,6 +92,9 @@ func (n *Node) certificates() (issued, forS3 *certs.Source, err error) {
 		all := slices.Clone(*addresses.Load())
 		for _, address := range n.Network.Addresses() {
 			all = append(all, address.String())
+		}
+		if !n.live.open.Load() {
+			return certs.Names{Addresses: all}
 		}
 		return certs.Names{Addresses: all, Domains: n.Grid.Options().Domains}
 	})

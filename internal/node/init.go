@@ -15,6 +15,7 @@ import (
 	"sgd/internal/admin"
 	"sgd/internal/certs"
 	"sgd/internal/config"
+	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
@@ -29,6 +30,10 @@ type InitOptions struct {
 	RecoveryFile string
 	// Wipe allows drives that hold something.
 	Wipe bool
+	// Join is a token from the grid that the node joins, or empty for a new grid.
+	Join string
+	// Gateway has it join without drives for data. Its only drive is then a file, which is made if it is missing.
+	Gateway bool
 }
 
 // Summary describes a stopped node.
@@ -37,14 +42,32 @@ type Summary struct {
 	NodeID disk.NodeID `json:"nodeId"`
 	admin.Protection
 	Drives []admin.Drive `json:"drives"`
+	// Nodes counts those in its grid. With more than one, Protection is only as its own drives would give it.
+	Nodes int `json:"nodes"`
 }
 
-// Init formats the configured drives as a new grid of one node. If it fails, it leaves no key and no recovery file.
+// Init formats the configured drives as a new node. If it fails, it leaves no key and no recovery file.
 func Init(ctx context.Context, settings *config.Config, options InitOptions, env Env) (_ Summary, err error) {
 	dir := statedir.Dir(settings.StateDir)
 	if err := checkUnused(dir); err != nil {
 		return Summary{}, err
 	}
+	var joins *joining
+	if options.Join != "" {
+		if joins, err = enquire(ctx, settings, options, env); err != nil {
+			return Summary{}, err
+		}
+	} else if options.Gateway {
+		return Summary{}, errors.New("a gateway needs a grid to join: give --join TOKEN")
+	}
+	return format(ctx, settings, options, joins, env)
+}
+
+// format is the rest of Init. joins is nil for a new grid.
+func format(
+	ctx context.Context, settings *config.Config, options InitOptions, joins *joining, env Env,
+) (_ Summary, err error) {
+	dir := statedir.Dir(settings.StateDir)
 	drives, err := openNewDrives(settings, options.Wipe, env)
 	closeDrives := func() {
 		for _, drive := range drives {
@@ -70,20 +93,22 @@ func Init(ctx context.Context, settings *config.Config, options InitOptions, env
 		return Summary{}, err
 	}
 
-	gridID, key, err := newGrid(options.RecoveryFile, env)
+	formatting := storage.FormatOptions{WitnessPath: dir.Superblock(), Wipe: options.Wipe, Random: env.Random, Log: env.Log}
+	key, err := obtainKey(ctx, &formatting, joins, drives, env)
 	if err != nil {
 		return Summary{}, err
 	}
-	_, err = storage.Format(drives, storage.FormatOptions{
-		Grid: gridID, WitnessPath: dir.Superblock(), Wipe: options.Wipe, Random: env.Random, Log: env.Log,
-	})
+	if err = secret.WriteRecovery(options.RecoveryFile, secret.Recovery{GridID: formatting.Grid.String(), Key: key}); err != nil {
+		return Summary{}, joins.explain(fmt.Errorf("write the recovery file: %w", err))
+	}
+	_, err = storage.Format(drives, formatting)
 	closeDrives()
 	var summary Summary
 	if err == nil {
 		// What is left takes a moment, and stopping here would leave formatted drives that are of no use.
-		summary, err = finishInit(context.WithoutCancel(ctx), settings, key, env)
+		summary, err = finishInit(context.WithoutCancel(ctx), settings, key, joins, env)
 	}
-	if err != nil {
+	if err = joins.explain(err); err != nil {
 		for _, path := range append(nodeFiles(dir), options.RecoveryFile) {
 			err = errors.Join(err, os.RemoveAll(path))
 		}
@@ -136,29 +161,43 @@ func openNewDrives(settings *config.Config, wipe bool, env Env) (drives []storag
 	return drives, adviseWipe(failure)
 }
 
-// newGrid draws a grid's ID and master key, and writes them to the recovery file.
-func newGrid(recoveryFile string, env Env) (id disk.GridID, key secret.Key, err error) {
-	if id.UUID, err = uuid.NewRandomFromReader(env.Random); err != nil {
-		return id, key, err
+// obtainKey draws a new grid's ID and master key, or else joins, and completes the options for the drives.
+func obtainKey(
+	ctx context.Context, options *storage.FormatOptions, joins *joining, drives []storage.NewDrive, env Env,
+) (key secret.Key, err error) {
+	if joins != nil {
+		err = joins.join(ctx, drives)
+		options.Grid, options.Node, options.ExtentSize = joins.terms.Grid, joins.applicant.Node, joins.terms.ExtentSize
+		return joins.welcome.MasterKey, err
 	}
-	if key, err = secret.Generate(env.Random); err != nil {
-		return id, key, err
+	if options.Grid.UUID, err = uuid.NewRandomFromReader(env.Random); err != nil {
+		return key, err
 	}
-	if err := secret.WriteRecovery(recoveryFile, secret.Recovery{GridID: id.String(), Key: key}); err != nil {
-		return id, key, fmt.Errorf("write the recovery file: %w", err)
-	}
-	return id, key, nil
+	return secret.Generate(env.Random)
 }
 
-func finishInit(ctx context.Context, settings *config.Config, key secret.Key, env Env) (Summary, error) {
-	if err := furnish(statedir.Dir(settings.StateDir), key, env); err != nil {
+func finishInit(ctx context.Context, settings *config.Config, key secret.Key, joins *joining, env Env) (Summary, error) {
+	dir := statedir.Dir(settings.StateDir)
+	if joins != nil {
+		if _, err := joins.welcome.CA.Install(dir, env.forCerts()); err != nil {
+			return Summary{}, err
+		}
+	}
+	if err := furnish(dir, key, env); err != nil {
 		return Summary{}, err
 	}
 	opened, err := openStorage(ctx, settings, env)
 	if err != nil {
 		return Summary{}, err
 	}
-	err = recordKey(ctx, opened, key)
+	if joins != nil {
+		err = joins.applicant.Settle(ctx, opened, joins.welcome, secret.NewKeyring(key, env.Random))
+	} else {
+		err = opened.Enter(ctx, storage.Entry{})
+	}
+	if err == nil {
+		err = recordKey(ctx, opened, key)
+	}
 	return summarize(opened), errors.Join(err, opened.Close())
 }
 
@@ -178,11 +217,15 @@ func summarize(s *storage.Storage) Summary {
 	pool := ilm.Drives(s.Pool.Drives())
 	small, large := pool.Small(), pool.Large()
 	canLose := min(s.Meta.Usage().Spare, small.Parity, large.Parity)
-	for _, segment := range s.Segments.Segments() {
+	for _, segment := range segmentsOf(s) {
 		canLose = min(canLose, s.Pool.Spare(segment.Segment))
 	}
+	nodes := 1
+	if kept, _ := roster.Kept(s.Meta.Local()); kept != nil { // A start would say why it cannot be read.
+		nodes = len(kept.Nodes)
+	}
 	return Summary{
-		GridID: s.Grid, NodeID: s.Node, Drives: describeDrives(s, s.Drives()),
+		Nodes: nodes, GridID: s.Grid, NodeID: s.Node, Drives: describeDrives(s, s.Drives()),
 		Protection: admin.Protection{CanLose: canLose, SmallObjects: small.String(), LargeObjects: large.String()},
 	}
 }

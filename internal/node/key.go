@@ -51,14 +51,14 @@ func recordKey(ctx context.Context, s *storage.Storage, key secret.Key) error {
 	if err != nil {
 		return err
 	}
-	return s.Meta.Grid().Update(ctx, []byte(keyRecordKey), func(txn *meta.Txn) error {
+	return s.Meta.Local().Update(ctx, []byte(keyRecordKey), func(txn *meta.Txn) error {
 		txn.Put([]byte(keyRecordKey), record)
 		return nil
 	})
 }
 
 func checkKey(s *storage.Storage, key secret.Key) error {
-	return s.Meta.Grid().Read(func(view *meta.View) error {
+	return s.Meta.Local().Read(func(view *meta.View) error {
 		stored, found, err := view.Get([]byte(keyRecordKey))
 		if err != nil {
 			return err

@@ -2,8 +2,8 @@
 //
 // Invariants:
 //   - Whatever opens the drives holds the state directory's lock.
-//   - A node serves only with the master key whose fingerprint the grid group records (table 'K'). Only Init makes
-//     a key, for drives that it formats, and it writes the recovery file first.
+//   - A node serves only with the master key whose fingerprint its local group records (table 'K'). Only Init makes
+//     or fetches a key, for drives that it formats, and it writes the recovery file first.
 //   - A start takes the state directory, brings the network up and takes the ports before it opens a drive.
 //   - A stop gives up the HA addresses, ends the requests and then the background work, and closes the storage.
 package node
@@ -23,6 +23,7 @@ import (
 	"sgd/ilm/scanner"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
+	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/drivebook"
 	"sgd/internal/grid"
@@ -31,6 +32,7 @@ import (
 	"sgd/internal/maintenance"
 	"sgd/internal/network"
 	"sgd/internal/object"
+	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
@@ -66,6 +68,7 @@ type Env struct {
 // Node is an open node.
 type Node struct {
 	Storage *storage.Storage
+	Cluster *cluster.Cluster
 	Healer  *heal.Healer
 	Grid    *grid.Settings
 	Tenants *tenant.Store
@@ -130,26 +133,35 @@ func (n *Node) open(ctx context.Context) error {
 	if err := n.openField(); err != nil {
 		return err
 	}
-	if err := n.openServices(secret.NewKeyring(key, n.env.Random)); err != nil {
+	keyring := secret.NewKeyring(key, n.env.Random)
+	identity, err := membership{n.config, n.env, keyring, n.whileWaiting()}.enter(ctx, n.Storage)
+	if err != nil {
+		return err
+	}
+	if err := n.openServices(keyring, cluster.Config{Identity: identity, MasterKey: key}); err != nil {
 		return err
 	}
 	return n.mountHandlers()
 }
 
-func (n *Node) openServices(keyring *secret.Keyring) (err error) {
+func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err error) {
 	group, env := n.Storage.Meta.Grid(), n.env
 	if n.Grid, err = grid.Open(group); err != nil {
 		return err
 	}
 	n.clock, err = lockclock.Open(lockclock.Config{
-		Group: group, Wall: env.Now, Boot: env.Boot, Log: env.Log, LocksExist: n.locksExist,
+		Group: n.Storage.Meta.Local(), Wall: env.Now, Boot: env.Boot, Log: env.Log, LocksExist: n.locksExist,
 	})
 	if err != nil {
 		return err
 	}
+	nodeDelay := func() time.Duration { return n.Grid.Options().NodeDelay.Duration }
+	member.Storage, member.Clock, member.Maintenance, member.NodeDelay = n.Storage, n.clock, n.maintenance.Active, nodeDelay
+	member.Now, member.Random, member.Log = env.Now, env.Random, env.Log
+	n.Cluster = cluster.New(member)
 	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
 	n.Healer = heal.New(heal.Config{
-		Storage: n.Storage, Now: env.Now, Log: env.Log,
+		Storage: n.Storage, Now: env.Now, Log: env.Log, NodeDelay: nodeDelay,
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
 		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
 	})
@@ -162,7 +174,7 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 	n.Objects = object.New(object.Config{
 		Meta: n.Storage.Meta, Blobs: n.Storage.Blobs, Planner: n.ILM, Reevaluate: n.ILM.Reevaluate, Keyring: keyring,
 		Options: n.Grid.Options, Quota: n.quota,
-		Now: env.Now, LockClock: n.clock.Now, Random: env.Random, Logger: env.Log,
+		Now: env.Now, LockClock: n.Cluster.LockTime, Random: env.Random, Logger: env.Log,
 	})
 	n.ILM.Attach(n.Objects)
 	return nil
@@ -171,7 +183,7 @@ func (n *Node) openServices(keyring *secret.Keyring) (err error) {
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
-		n.runUpkeep, n.book.Run, n.clock.Run, n.answerProbes,
+		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
 		n.announce, n.feedWatchdog, n.answerHangups,
 	}
 }
@@ -182,7 +194,13 @@ func (n *Node) upkeep() []func(context.Context) {
 }
 
 // Addresses are where the node listens, with the ports that it was given.
-func (n *Node) Addresses() statedir.Addresses { return n.front.addresses }
+func (n *Node) Addresses() statedir.Addresses {
+	addresses := n.front.addresses
+	if n.live.open.Load() {
+		addresses.Grid = n.Storage.Peers.Address()
+	}
+	return addresses
+}
 
 // Run serves until ctx ends, or until the node cannot go on, which is an error. It is called once.
 func (n *Node) Run(ctx context.Context) error {
@@ -223,6 +241,8 @@ func (n *Node) serve(ctx context.Context) error {
 		return nil
 	case err := <-failed:
 		return err
+	case <-n.Cluster.Removed():
+		return SetupError{roster.ErrRemoved}
 	case <-n.Storage.Meta.Damaged():
 		return fmt.Errorf("%w. Start sgd again: it rebuilds the index from the drives", n.Storage.Meta.Err())
 	}
@@ -234,7 +254,7 @@ func (n *Node) Close() (err error) {
 		err = n.Network.Close()
 	}
 	if n.front != nil {
-		n.front.close()
+		n.front.drain()
 	}
 	if n.Storage != nil {
 		err = errors.Join(err, n.Storage.Close())
@@ -252,10 +272,14 @@ func (n *Node) notify(err error) {
 }
 
 func (n *Node) ready() bool {
-	return !n.stopping.Load() && !n.maintenance.Active() && n.Storage.Meta.Err() == nil
+	return !n.stopping.Load() && !n.maintenance.Active() && n.Storage.Meta.Err() == nil && n.Cluster.InTouch()
 }
 
 func (n *Node) locksExist() (bool, error) {
+	// A node that is out of touch cannot know that there are none.
+	if n.Objects.Sync(context.Background()) != nil {
+		return true, nil //nolint:nilerr // see above
+	}
 	buckets, err := n.Objects.AllBuckets()
 	return slices.ContainsFunc(buckets, func(b *object.Bucket) bool { return b.ObjectLock || b.Compliance != nil }), err
 }

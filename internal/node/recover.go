@@ -10,9 +10,11 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/atomicfile"
+	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
+	"sgd/internal/storage"
 )
 
 // Recovered says what Recover has done.
@@ -55,6 +57,9 @@ func Recover(ctx context.Context, settings *config.Config, recoveryFile string, 
 	if err := checkKey(opened, recovery.Key); err != nil {
 		return Recovered{}, fmt.Errorf("recover with %s: %w", recoveryFile, err)
 	}
+	if err := restoreMember(ctx, opened, dir, secret.NewKeyring(recovery.Key, env.Random), env); err != nil {
+		return Recovered{}, err
+	}
 	recovered := Recovered{
 		Summary: summarize(opened), CACertificate: dir.CACertificate(),
 		NewCA: !exists(dir.CAKey()), NewAdminToken: !exists(dir.AdminToken()),
@@ -63,6 +68,21 @@ func Recover(ctx context.Context, settings *config.Config, recoveryFile string, 
 		return Recovered{}, err
 	}
 	return recovered, furnish(dir, recovery.Key, env)
+}
+
+// restoreMember brings back the grid's CA if the drives have it. A node that is alone also rebuilds its index now.
+func restoreMember(ctx context.Context, s *storage.Storage, dir statedir.Dir, keyring *secret.Keyring, env Env) error {
+	identity, err := cluster.LoadIdentity(s, keyring)
+	if identity != nil && err == nil {
+		_, err = identity.CA.Install(dir, env.forCerts())
+	}
+	if err != nil {
+		return err
+	}
+	if member, err := inGrid(s); member || err != nil {
+		return err
+	}
+	return s.Enter(ctx, storage.Entry{})
 }
 
 // onlyGrid returns the settings with just those drives whose label names the grid.

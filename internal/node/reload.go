@@ -19,6 +19,9 @@ import (
 
 // live is what changes while the node runs. Node.config stays as it was at the start.
 type live struct {
+	// waiting is why the node has not got into its grid yet, and open says that all its parts are there.
+	waiting   atomic.Pointer[string]
+	open      atomic.Bool
 	reloading sync.Mutex
 	// settings are the last that were accepted. Only the keys that changesLive names are in force.
 	settings atomic.Pointer[config.Config]

@@ -98,6 +98,9 @@ func (n *Node) announceStart() (done func()) {
 		return func() {}
 	}
 	return systemd.Starting(func() string {
+		if waiting := n.live.waiting.Load(); waiting != nil {
+			return *waiting
+		}
 		return fmt.Sprintf("Opening the drives and the metadata index: %s read in %v",
 			bytesRead().Rounded(), n.env.Now().Sub(n.started).Round(time.Second))
 	})

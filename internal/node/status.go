@@ -34,6 +34,9 @@ func (n *Node) Status(ctx context.Context) admin.Status {
 		StoredBytes: units.Size(health.LiveBytes), Drives: describeDrives(n.Storage, health.Drives),
 		Tasks: describeTasks(health.Tasks), LastScrub: health.Scrub.Finished, MendedBlocks: health.MendedBlocks,
 	}
+	if !n.Storage.Roster.Current().Alone() {
+		status.Grid = new(n.Cluster.Overview(health.Exposure))
+	}
 	status.Capacity = capacityOf(status.Drives)
 	var ilmFailure error
 	status.ILM, ilmFailure = n.ILM.Status()
@@ -78,7 +81,7 @@ func (n *Node) answerProbes(ctx context.Context) {
 
 func describeDrives(s *storage.Storage, drives []storage.Drive) []admin.Drive {
 	hasShard := map[disk.DriveID]bool{}
-	for _, segment := range s.Segments.Segments() {
+	for _, segment := range segmentsOf(s) {
 		for _, extent := range segment.Extents {
 			hasShard[extent.Drive] = true
 		}
@@ -98,6 +101,14 @@ func describeDrives(s *storage.Storage, drives []storage.Drive) []admin.Drive {
 		}
 	}
 	return described
+}
+
+// segmentsOf knows of none for a stopped node that has not entered its grid.
+func segmentsOf(s *storage.Storage) []raid.SegmentState {
+	if s.Segments == nil {
+		return nil
+	}
+	return s.Segments.Segments()
 }
 
 func driveState(d storage.Drive) admin.DriveState {

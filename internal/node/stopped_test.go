@@ -58,7 +58,7 @@ func TestANodeWhoseInitWasCutShortDoesNotServe(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	n := r.start()
-	require.NoError(t, n.Storage.Meta.Grid().Update(t.Context(), []byte(keyRecordKey), func(txn *meta.Txn) error {
+	require.NoError(t, n.Storage.Meta.Local().Update(t.Context(), []byte(keyRecordKey), func(txn *meta.Txn) error {
 		txn.Delete([]byte(keyRecordKey))
 		return nil
 	}))

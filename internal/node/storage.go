@@ -35,7 +35,7 @@ func openFollowing(ctx context.Context, current func() *config.Config, env Env) 
 			return pathsOf(found)
 		},
 		OpenDevice: storage.OpenFile(env.Log), MetaDir: dir.Meta(), WitnessPath: dir.Superblock(),
-		Site: settings.Node.Site, DriveTimeout: settings.DriveTimeout,
+		Name: settings.Node.Name, Site: settings.Node.Site, DriveTimeout: settings.DriveTimeout,
 		CacheSize: int64(settings.Memory.ReadCache), TransferMemory: int64(settings.Memory.TransferBuffers),
 		Random: env.Random, Log: env.Log,
 	})

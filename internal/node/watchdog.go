@@ -30,7 +30,7 @@ func (n *Node) watchdog() systemd.Watchdog {
 		{Name: "S3 requests", Probe: n.probeRequests},
 		{Name: "drives", Probe: func(context.Context) { n.Storage.Drives() }, Progress: n.failedDrives},
 	}
-	for _, group := range append([]*meta.Group{n.Storage.Meta.Grid()}, n.Storage.Meta.Partitions()...) {
+	for _, group := range append([]*meta.Group{n.Storage.Meta.Local(), n.Storage.Meta.Grid()}, n.Storage.Meta.Partitions()...) {
 		checks = append(checks, systemd.Check{
 			Name:     fmt.Sprint("commits of metadata group ", group.ID()),
 			Probe:    func(ctx context.Context) { n.probeCommits(ctx, group) },
@@ -77,7 +77,7 @@ func (n *Node) probeCommits(ctx context.Context, group *meta.Group) {
 	defer cancel()
 	_ = group.Update(ctx, []byte(probeName), func(txn *meta.Txn) error {
 		txn.AllowWhenFull()
-		txn.Require(func(meta.Latest) error { return nil })
+		txn.RequireAtMost([]byte("w"), 0, nil)
 		return nil
 	})
 }

@@ -24,6 +24,12 @@ type Bucket struct {
 	// ObjectLock is chosen at creation and never changes.
 	ObjectLock bool `json:"objectLock,omitempty"`
 	Settings
+	// Generation counts the changes to Settings.
+	Generation int64 `json:"generation,omitempty"`
+
+	// asked is the consistency of one request, and reads says that this request changes nothing.
+	asked Consistency
+	reads bool
 }
 
 // Settings is the part of a bucket that Configure changes. A nil or empty field is not configured.

@@ -62,11 +62,13 @@ func (s *Store) newBucket(req CreateBucketRequest) (*Bucket, error) {
 	case req.Compliance != nil && req.ObjectLock:
 		return nil, refuse(ErrInvalidRequest, "A bucket cannot have both Object Lock and legacy compliance.")
 	}
-	// A tenant's buckets share a partition, where one guard can hold its quota exactly.
-	partitions := s.cfg.Meta.Partitions()
+	partition, err := s.choosePartition(req.Owner, req.Name)
+	if err != nil {
+		return nil, err
+	}
 	b := &Bucket{
 		Name: req.Name, Owner: req.Owner, Region: cmp.Or(req.Region, DefaultRegion), Created: s.now(),
-		Partition:  uint32(partitions[xxh3.HashString(string(req.Owner))%uint64(len(partitions))].ID()),
+		Partition:  partition,
 		ObjectLock: req.ObjectLock,
 		Settings: Settings{
 			Compliance: req.Compliance, OwnerEnforced: req.OwnerEnforced, Tags: req.Tags,
@@ -76,11 +78,28 @@ func (s *Store) newBucket(req CreateBucketRequest) (*Bucket, error) {
 	if b.ObjectLock {
 		b.Versioning = VersioningEnabled
 	}
-	err := b.normalize()
-	if err == nil {
+	if err = b.normalize(); err == nil {
 		b.ID, err = uuid.NewRandomFromReader(s.cfg.Random)
 	}
 	return b, err
+}
+
+// choosePartition spreads buckets by their names. Those of a tenant with a quota share one partition, where a single
+// guard holds the quota exactly.
+func (s *Store) choosePartition(owner tenant.AccountID, name string) (uint32, error) {
+	partitions := s.cfg.Meta.Partitions()
+	// A tenant that does not exist is refused at the commit.
+	if quota, _ := s.cfg.Quota(owner); quota > 0 && len(partitions) > 1 {
+		owned, err := s.Buckets(owner)
+		if err != nil {
+			return 0, err
+		}
+		if len(owned) > 0 {
+			return owned[0].Partition, nil
+		}
+		name = string(owner)
+	}
+	return uint32(partitions[xxh3.HashString(name)%uint64(len(partitions))].ID()), nil
 }
 
 // claimName checks that the name is free and that the owner may have one more bucket, now and at the commit.
@@ -94,16 +113,15 @@ func (s *Store) claimName(txn *meta.Txn, b *Bucket) error {
 		return refuse(ErrBucketAlreadyExists, "The name is taken. Bucket names are shared by the whole grid.")
 	}
 	limit := s.cfg.Options().BucketsPerTenant
-	belowLimit := func(count int64, err error) error {
-		if err == nil && count >= int64(limit) {
-			return refusef(ErrTooManyBuckets, "A tenant may own at most %d buckets.", limit)
-		}
-		return err
-	}
+	tooMany := refusef(ErrTooManyBuckets, "A tenant may own at most %d buckets.", limit)
 	countKey := tenant.BucketCountKey(b.Owner)
 	tenant.RequireExists(txn, b.Owner)
-	txn.Require(func(latest meta.Latest) error { return belowLimit(latest.Counter(countKey)) })
-	return belowLimit(txn.Counter(countKey))
+	txn.RequireAtMost(countKey, int64(limit)-1, tooMany)
+	count, err := txn.Counter(countKey)
+	if err == nil && count >= int64(limit) {
+		return tooMany
+	}
+	return err
 }
 
 // DeleteBucket removes a bucket that holds no version or delete marker. Sweep aborts its open uploads.
@@ -164,15 +182,11 @@ func (s *Store) retire(ctx context.Context, b *Bucket) error {
 	return s.updateLiveness(ctx, b, func(txn *meta.Txn) {
 		txn.AllowWhenFull()
 		txn.Delete(liveKey(b.ID))
+		txn.Delete(counterKey(b.ID, counterGeneration))
 		txn.Put(retiredKey(b.ID), encodeBucketStub(b))
-		txn.Require(func(latest meta.Latest) error {
-			objects, objectsErr := latest.Counter(counterKey(b.ID, counterObjects))
-			markers, markersErr := latest.Counter(counterKey(b.ID, counterMarkers))
-			if objects != 0 || markers != 0 {
-				return refuse(ErrBucketNotEmpty, "The bucket still holds objects, versions or delete markers.")
-			}
-			return errors.Join(objectsErr, markersErr)
-		})
+		notEmpty := refuse(ErrBucketNotEmpty, "The bucket still holds objects, versions or delete markers.")
+		txn.RequireAtMost(counterKey(b.ID, counterObjects), 0, notEmpty)
+		txn.RequireAtMost(counterKey(b.ID, counterMarkers), 0, notEmpty)
 	})
 }
 
@@ -187,14 +201,10 @@ func (s *Store) updateLiveness(ctx context.Context, b *Bucket, write func(*meta.
 	})
 }
 
-func requireLive(txn *meta.Txn, b *Bucket) {
-	txn.Require(func(latest meta.Latest) error {
-		_, live, err := latest.Get(liveKey(b.ID))
-		if err == nil && !live {
-			return noSuchBucket()
-		}
-		return err
-	})
+// requireCurrent lets a change commit only while the bucket exists, and before any under later settings has.
+func requireCurrent(txn *meta.Txn, b *Bucket) {
+	txn.RequirePresent(liveKey(b.ID), noSuchBucket())
+	txn.Fence(counterKey(b.ID, counterGeneration), b.Generation, errOldSettings)
 }
 
 // encodeBucketStub records in a partition what clearing a bucket away needs once its record is gone.

@@ -14,11 +14,11 @@ import (
 
 // Configure changes a bucket's settings atomically. change gets a private copy of the latest ones; the result is
 // validated (tags, CORS, lifecycle, retention, consistency) and so is the step to it (versioning, lock, compliance).
-// It returns when the changes to objects that were decided under the earlier settings have ended.
+// Once it has returned, no change to an object commits that was decided under the earlier settings.
 func (s *Store) Configure(ctx context.Context, b *Bucket, change func(*Settings) error) error {
-	err := s.cfg.Meta.Grid().Update(ctx, bucketKey(b.Name), func(txn *meta.Txn) error {
-		latest, err := loadSameBucket(txn.View, b)
-		if err != nil {
+	var latest *Bucket
+	err := s.cfg.Meta.Grid().Update(ctx, bucketKey(b.Name), func(txn *meta.Txn) (err error) {
+		if latest, err = loadSameBucket(txn.View, b); err != nil {
 			return err
 		}
 		before := latest.Settings
@@ -34,6 +34,7 @@ func (s *Store) Configure(ctx context.Context, b *Bucket, change func(*Settings)
 		if err := latest.normalize(); err != nil {
 			return err
 		}
+		latest.Generation++
 		record, err := encodeBucket(latest)
 		if err != nil {
 			return err
@@ -43,8 +44,15 @@ func (s *Store) Configure(ctx context.Context, b *Bucket, change func(*Settings)
 		txn.Put(bucketKey(b.Name), record)
 		return nil
 	})
-	if err == nil {
-		s.awaitChanges(b)
+	if err != nil {
+		return err
+	}
+	err = s.updateLiveness(context.WithoutCancel(ctx), latest, func(txn *meta.Txn) {
+		txn.AllowWhenFull()
+		requireCurrent(txn, latest)
+	})
+	if errors.Is(err, errOldSettings) || errors.Is(err, ErrNoSuchBucket) {
+		return nil // Something later has shut the earlier settings out.
 	}
 	return err
 }

@@ -94,7 +94,7 @@ func (s *Store) open(b *Bucket, req *GetRequest, authorize func(*Info) error) (*
 	if err != nil {
 		return nil, err
 	}
-	view, err := ref.group.View()
+	view, err := b.view(ref.group)
 	if err != nil {
 		return nil, err
 	}

@@ -2,7 +2,8 @@ package object
 
 import (
 	"context"
-	"sync"
+	"errors"
+	"fmt"
 
 	"sgd/internal/meta"
 )
@@ -19,11 +20,27 @@ type keyChange struct {
 	madeGarbage             bool
 }
 
-// change runs decide under the key's latch and commits what it did, with the counters and their guards.
+// errOldSettings refuses a change that was decided under a bucket's earlier settings.
+var errOldSettings = fmt.Errorf("%w: the bucket's settings keep changing", meta.ErrUnavailable)
+
+const maxSettingsAttempts = 10
+
+// change runs decide under the key's latch and commits what it did, with the counters and their guards. If the
+// bucket's settings change meanwhile, decide runs again.
 func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) error) error {
-	underWay := s.changesUnderWay(ref.bucket)
-	underWay.RLock()
-	defer underWay.RUnlock()
+	err := s.changeOnce(ctx, ref, decide)
+	for attempt := 1; errors.Is(err, errOldSettings) && attempt < maxSettingsAttempts; attempt++ {
+		if err = s.Sync(ctx); err == nil {
+			err = s.changeOnce(ctx, ref, decide)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return s.AwaitReplicas(ctx, ref.bucket)
+}
+
+func (s *Store) changeOnce(ctx context.Context, ref keyRef, decide func(*keyChange) error) error {
 	c := &keyChange{store: s}
 	err := ref.group.Update(ctx, ref.name, func(txn *meta.Txn) error {
 		var err error
@@ -31,7 +48,7 @@ func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) 
 			return err
 		}
 		*c = keyChange{keyView: keyView{keyRef: ref, view: txn.View}, store: s, txn: txn}
-		requireLive(txn, ref.bucket)
+		requireCurrent(txn, ref.bucket)
 		if err := decide(c); err != nil {
 			return err
 		}
@@ -41,16 +58,6 @@ func (s *Store) change(ctx context.Context, ref keyRef, decide func(*keyChange) 
 		s.wakeSweeper()
 	}
 	return err
-}
-
-// changesUnderWay is held shared by each change of the bucket, from before it reads the settings until it is visible.
-func (s *Store) changesUnderWay(b *Bucket) *sync.RWMutex { return &s.underWay[b.ID[0]] }
-
-// awaitChanges returns once every change that could have read the bucket's earlier settings has ended.
-func (s *Store) awaitChanges(b *Bucket) {
-	underWay := s.changesUnderWay(b)
-	underWay.Lock()
-	defer underWay.Unlock()
 }
 
 func (c *keyChange) count() error {
@@ -82,7 +89,7 @@ type keyHead struct {
 	replaced *version // the null version, if the new one will be null too
 }
 
-// historyIfVersioned saves a look-up. It is exact if the bucket was read after the view was taken, as in a change.
+// historyIfVersioned saves a look-up. It is exact in a change that commits, which no later settings have overtaken.
 func (k keyView) historyIfVersioned() (history, error) {
 	if k.bucket.Versioning == Unversioned {
 		return history{}, nil

@@ -27,7 +27,7 @@ func (s *Store) locate(b *Bucket, key string) (keyRef, error) {
 func (k keyRef) scope() blob.Scope { return blob.Scope{Group: k.group, Name: k.name} }
 
 func (k keyRef) read(read func(keyView) error) error {
-	return k.group.Read(func(view *meta.View) error { return read(keyView{keyRef: k, view: view}) })
+	return k.bucket.read(k.group, func(view *meta.View) error { return read(keyView{keyRef: k, view: view}) })
 }
 
 // keyView reads one key in a snapshot. Its look-ups return nil for what is not there.

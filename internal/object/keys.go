@@ -39,6 +39,8 @@ const (
 	counterObjects = 'o'
 	counterMarkers = 'm'
 	counterBytes   = 'b'
+	// counterGeneration is the latest generation of its settings that a change was decided under.
+	counterGeneration = 'g'
 )
 
 // A NUL in a key is followed by escapedNUL, and the key ends in a NUL and endOfKey. No name is then the start of

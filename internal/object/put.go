@@ -41,19 +41,21 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	if v.Checksum = key.sealChecksum(stored.checksum, v.digest); !v.Checksum.IsZero() {
 		v.ChecksumType = checksum.FullObject
 	}
+	var info *Info
 	err = s.change(ctx, ref, func(c *keyChange) error {
-		if err := c.write(v, req.Conditions); err != nil {
+		written := *v // The bucket's settings go into it, and may be others at the next attempt.
+		if err := c.write(&written, req.Conditions); err != nil {
 			return err
 		}
 		stored.pending.Commit(c.txn)
-		v.describe(c.bucket)
+		info = written.describe(c.bucket)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	v.Checksum = stored.checksum
-	return &v.Info, nil
+	info.Checksum = stored.checksum
+	return info, nil
 }
 
 // admit refuses a write that could not commit now, and returns how large the quota lets it be. The commit decides

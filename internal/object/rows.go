@@ -10,8 +10,8 @@ import (
 // table byte, so a key's entry in tableCurrent comes just before its entries in tableVersions.
 type rows struct {
 	tables    []byte
-	iterators []*meta.Iterator
-	at        *meta.Iterator // the one at the smallest position, or nil at the end
+	iterators []meta.Iterator
+	at        meta.Iterator // the one at the smallest position, or nil at the end
 }
 
 func scanRows(view *meta.View, prefix []byte, tables ...byte) *rows {

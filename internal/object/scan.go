@@ -239,8 +239,8 @@ func (s *Store) Remove(ctx context.Context, b *Bucket, scanned *Scanned) error {
 	return s.changeScanned(ctx, b, scanned, func(c *keyChange, v *version) error { return c.remove(v, false) })
 }
 
-// changeScanned needs to compare only the record: a key gains versions at its top, so a marker that was alone
-// still is if it is still current.
+// changeScanned acts only under the settings that b has. It needs to compare no more than those and the record: a key
+// gains versions at its top, so a marker that was alone still is if it is still current.
 func (s *Store) changeScanned(
 	ctx context.Context, b *Bucket, scanned *Scanned, act func(*keyChange, *version) error,
 ) error {
@@ -257,6 +257,9 @@ func (s *Store) changeScanned(
 			return ErrChanged
 		}
 		c.txn.AllowWhenFull()
-		return act(c, v)
+		if err := act(c, v); err != nil || c.bucket.Generation == b.Generation {
+			return err
+		}
+		return ErrChanged
 	})
 }

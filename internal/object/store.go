@@ -19,7 +19,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -61,7 +60,6 @@ type Store struct {
 	buckets    *otter.Cache[string, *cachedBucket]
 	lastUpload atomic.Uint64 // the stamp of the newest upload ID
 	wake       chan struct{}
-	underWay   [256]sync.RWMutex // by the first byte of a bucket's ID
 }
 
 // New returns the object layer. The node calls Run, without which dropped parts keep their space.
@@ -93,7 +91,7 @@ func (s *Store) readPartition(b *Bucket, read func(*meta.View) error) error {
 	if err != nil {
 		return err
 	}
-	return group.Read(read)
+	return b.read(group, read)
 }
 
 func (s *Store) draw(into []byte) error {

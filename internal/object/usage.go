@@ -97,12 +97,6 @@ func (s *Store) charge(txn *meta.Txn, ref keyRef, bytes int64) error {
 	if err != nil || allowance == unlimited {
 		return err
 	}
-	txn.Require(func(latest meta.Latest) error {
-		charged, err := latest.Counter(key)
-		if err == nil && charged+bytes > allowance {
-			return quotaExceeded()
-		}
-		return err
-	})
+	txn.RequireAtMost(key, allowance-bytes, quotaExceeded())
 	return nil
 }

@@ -32,9 +32,11 @@ const (
 	MetaGet
 	MetaScan
 	MetaCommit
-	MetaVerify
+	MetaReadTable
+	MetaTakeTable
 
 	DriveGrant
+	DriveReturn
 	DriveRead
 	DriveWrite
 
@@ -52,5 +54,4 @@ const (
 	TopicStorage
 	TopicClock
 	TopicService
-	TopicHealth
 )

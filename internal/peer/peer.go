@@ -95,6 +95,14 @@ func dialTCP(ctx context.Context, address string) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
+// Address is where the others reach this node, or empty if they cannot.
+func (n *Network) Address() string {
+	if n == nil {
+		return ""
+	}
+	return n.config.Address
+}
+
 // SetMembers says who is in the grid. The connections of those that have left are closed.
 func (n *Network) SetMembers(members []Member) {
 	if n == nil {

@@ -133,7 +133,7 @@ func TestStrangersGetNothing(t *testing.T) {
 		assert.ErrorContains(t, stranger.Status(a.ID).Fault, "certificate", name)
 	}
 	for _, protocols := range [][]string{nil, {"sgd-grid/1"}, {"sgd-s3/1"}, {"sgd-grid/2"}} {
-		conn, err := tls.Dial("tcp", a.Address, &tls.Config{InsecureSkipVerify: true, NextProtos: protocols})
+		conn, err := tls.Dial("tcp", a.Member.Address, &tls.Config{InsecureSkipVerify: true, NextProtos: protocols})
 		if err == nil {
 			_, err = conn.Read(make([]byte, 1))
 			conn.Close()
@@ -157,15 +157,15 @@ func TestAJoinReachesOnlyTheGridOfItsFingerprint(t *testing.T) {
 	})
 	right := peer.FingerprintOf(f.Authority.Certificate())
 
-	_, err := peer.Join(t.Context(), a.Address, peer.Fingerprint{1}, time.Now(), []byte("secret"))
+	_, err := peer.Join(t.Context(), a.Member.Address, peer.Fingerprint{1}, time.Now(), []byte("secret"))
 	assert.ErrorContains(t, err, "not a node of the grid")
-	_, err = peer.Join(t.Context(), a.Address, right, time.Now(), make([]byte, 9<<10))
+	_, err = peer.Join(t.Context(), a.Member.Address, right, time.Now(), make([]byte, 9<<10))
 	assert.ErrorIs(t, err, peer.ErrUnreachable)
 	assert.Zero(t, asked.Load())
 
-	_, err = peer.Join(t.Context(), a.Address, right, time.Now(), []byte("guess"))
+	_, err = peer.Join(t.Context(), a.Member.Address, right, time.Now(), []byte("guess"))
 	assert.EqualError(t, err, "wrong token")
-	reply, err := peer.Join(t.Context(), a.Address, right, time.Now(), []byte("secret"))
+	reply, err := peer.Join(t.Context(), a.Member.Address, right, time.Now(), []byte("secret"))
 	require.NoError(t, err)
 	assert.Equal(t, "welcome", string(reply))
 }

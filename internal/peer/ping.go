@@ -12,7 +12,7 @@ import (
 
 const pingVersion = 1
 
-// Gossip is one topic's two ends. Neither may block.
+// Gossip is one topic's two ends. Neither may take long.
 type Gossip struct {
 	// Tell returns what this node has to say now.
 	Tell func() []byte
@@ -86,15 +86,12 @@ func (l *link) watch() {
 
 func (l *link) ping() error {
 	n := l.network
-	ctx, cancel := context.WithTimeout(l.life, pingPatience*n.config.PingEvery)
-	defer cancel()
 	w := codec.NewWriter(pingVersion)
 	w.Text(n.config.Address)
-	s, reply, err := l.open(ctx, Request{Method: ping, Body: w.Record()})
+	reply, err := l.callBriefly(Request{Method: ping, Body: w.Record()})
 	if err != nil {
-		return cause(err)
+		return err
 	}
-	s.park()
 	topics, _ := n.shared()
 	r := codec.NewReader("ping", pingVersion, reply)
 	for r.More() {
@@ -106,6 +103,26 @@ func (l *link) ping() error {
 		}
 	}
 	return r.Finish()
+}
+
+// CallWhilePinging is Call for a Gossip's Hear, when the node may not count as up yet.
+func (n *Network) CallWhilePinging(to disk.NodeID, request Request) ([]byte, error) {
+	l := n.link(to)
+	if l == nil {
+		return nil, ErrUnreachable
+	}
+	return l.callBriefly(request)
+}
+
+func (l *link) callBriefly(request Request) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(l.life, pingPatience*l.network.config.PingEvery)
+	defer cancel()
+	s, reply, err := l.open(ctx, request)
+	if err != nil {
+		return nil, cause(err)
+	}
+	s.park()
+	return reply, nil
 }
 
 // cause takes off the wrapping that a call adds again.

@@ -25,6 +25,7 @@ type Addresses struct {
 	HTTPS string `json:"https"`
 	HTTP  string `json:"http,omitempty"` // empty if S3 over plain HTTP is off
 	Admin string `json:"admin"`
+	Grid  string `json:"grid,omitempty"` // empty if other nodes cannot reach this one
 }
 
 type addressesRecord struct {

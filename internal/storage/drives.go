@@ -32,7 +32,7 @@ type Drive struct {
 
 // Drives lists the node's drives in the order in which they joined it.
 func (s *Storage) Drives() []Drive {
-	states := s.Pool.Drives()
+	states := s.Pool.OwnDrives()
 	var drives []Drive
 	for _, member := range s.super.Members() {
 		d := Drive{Member: member, Failure: raid.ErrAbsent}
@@ -167,8 +167,18 @@ func (s *Storage) KeepDrive(id disk.DriveID) error {
 	return nil
 }
 
-// others counts the drives that would still take data without the given one, and their room.
-func (s *Storage) others(id disk.DriveID) (count, room int) {
+// otherOwnDrives counts the drives that would still take this node's metadata without the given one.
+func (s *Storage) otherOwnDrives(id disk.DriveID) (count int) {
+	for _, d := range s.Pool.OwnDrives() {
+		if d.Drive != id && d.Healthy && !d.Draining {
+			count++
+		}
+	}
+	return count
+}
+
+// otherDrives counts the drives that would still take data without the given one, and their room.
+func (s *Storage) otherDrives(id disk.DriveID) (count, room int) {
 	for _, d := range s.Pool.Drives() {
 		if d.Drive != id && d.Accepts() {
 			count, room = count+1, room+max(d.Free-d.Reserved, 0)
@@ -178,8 +188,11 @@ func (s *Storage) others(id disk.DriveID) (count, room int) {
 }
 
 func (s *Storage) checkDrain(id disk.DriveID) error {
-	others, room := s.others(id)
-	needed, shards := max(s.Meta.Usage().Mirrors, 1), 0
+	others, room := s.otherDrives(id)
+	needed, shards := 1, 0
+	if mirrors := max(s.Meta.Usage().Mirrors, 1); s.otherOwnDrives(id) < mirrors {
+		others, needed = s.otherOwnDrives(id), mirrors
+	}
 	for _, segment := range s.Segments.Segments() {
 		if segment.ShardOn(id) >= 0 {
 			needed, shards = max(needed, segment.Placement.Parity+1), shards+1
@@ -215,7 +228,7 @@ func (s *Storage) FailDrive(id disk.DriveID) error {
 }
 
 func (s *Storage) indispensable(id disk.DriveID) bool {
-	if others, _ := s.others(id); others == 0 || s.Journal.Uses(id) && s.Meta.Usage().Spare < 1 {
+	if s.otherOwnDrives(id) == 0 || s.Journal.Uses(id) && s.Meta.Usage().Spare < 1 {
 		return true
 	}
 	return slices.ContainsFunc(s.Segments.Segments(), func(segment raid.SegmentState) bool {

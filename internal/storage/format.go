@@ -30,7 +30,9 @@ type NewDrive struct {
 // FormatOptions say how to make a node.
 type FormatOptions struct {
 	// Grid may be zero for a new grid.
-	Grid        disk.GridID
+	Grid disk.GridID
+	// Node may be zero, to draw one.
+	Node        disk.NodeID
 	WitnessPath string
 	// Wipe allows devices that hold something.
 	Wipe bool
@@ -78,8 +80,10 @@ func planLabels(drives []NewDrive, options FormatOptions) (labels []disk.Label, 
 			return nil, 0, err
 		}
 	}
-	if template.Node.UUID, err = uuid.NewRandomFromReader(options.Random); err != nil {
-		return nil, 0, err
+	if template.Node = options.Node; template.Node == (disk.NodeID{}) {
+		if template.Node.UUID, err = uuid.NewRandomFromReader(options.Random); err != nil {
+			return nil, 0, err
+		}
 	}
 	for _, drive := range drives {
 		label, refusal := planLabel(template, drive, options.Wipe, options.Random)

@@ -1,8 +1,10 @@
 // Package storage turns a node's drives into its stores: it formats them, finds them again in
 // any order, and stacks the pool, the journal, the metadata, the segments and the blobs on them.
+// In a grid it also lends the drives to the other nodes, and puts theirs into the pool.
 package storage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +12,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"sgd/disk"
@@ -17,6 +20,8 @@ import (
 	"sgd/internal/meta"
 	"sgd/internal/meta/journal"
 	"sgd/internal/meta/superblock"
+	"sgd/internal/peer"
+	"sgd/internal/roster"
 	"sgd/raid"
 )
 
@@ -29,7 +34,8 @@ type Config struct {
 	OpenDevice func(path string) (disk.Device, error)
 	// MetaDir is Badger's directory, and WitnessPath the superblock's witness file.
 	MetaDir, WitnessPath string
-	Site                 string
+	// Name and Site are the node's.
+	Name, Site string
 	// CacheSize is for hot reads, and TransferMemory for uploads and downloads under way.
 	CacheSize, TransferMemory int64
 	DriveTimeout              time.Duration
@@ -39,22 +45,30 @@ type Config struct {
 	Log             *slog.Logger
 }
 
-// With one voter an election is a formality, and its timeout only delays the start.
-const defaultElectionTimeout = 50 * time.Millisecond
+const defaultElectionTimeout = time.Second
 
 // Storage is an open node.
 type Storage struct {
-	Grid     disk.GridID
-	Node     disk.NodeID
-	Pool     *raid.Pool
-	Journal  *journal.Journal
-	Meta     *meta.Store
+	Grid    disk.GridID
+	Node    disk.NodeID
+	Pool    *raid.Pool
+	Journal *journal.Journal
+	Meta    *meta.Store
+
+	// These are set by Enter. Peers stays nil on a node without a grid address.
+	Peers    *peer.Network
+	Roster   *roster.Book
 	Segments *raid.Store
 	Blobs    *blob.Store
 
 	config  Config
 	buffers *disk.Buffers
 	super   *superblock.Store
+	ledger  *ledger
+	others  *others
+	healing atomic.Bool
+	// collecting is held while extents are freed.
+	collecting sync.Mutex
 
 	// changing is held while the set of drives changes; mu only guards the map.
 	changing sync.Mutex
@@ -63,8 +77,8 @@ type Storage struct {
 	suspects []disk.DriveID
 }
 
-// Open finds the node's drives and starts on them. If it cannot be sure of the node's latest
-// state, it says why and has changed nothing.
+// Open finds the node's drives and starts its local group on them. If it cannot be sure of the node's latest
+// state, it says why and has changed nothing. Enter comes next.
 func Open(ctx context.Context, config Config) (*Storage, error) {
 	s := &Storage{
 		config: config, buffers: disk.NewBuffers(config.TransferMemory / 2), drives: map[disk.DriveID]*disk.Drive{},
@@ -83,36 +97,16 @@ func (s *Storage) stack(ctx context.Context) (err error) {
 	if s.Journal, err = journal.Open(s.Pool, s.super); err != nil {
 		return err
 	}
-	timeout := s.config.ElectionTimeout
-	if timeout == 0 {
-		timeout = defaultElectionTimeout
-	}
 	s.Meta, err = meta.Open(ctx, meta.Config{
-		Dir: s.config.MetaDir, Node: s.Node, Journal: s.Journal, Pool: s.Pool,
-		ElectionTimeout: timeout, Log: s.config.Log,
+		Dir: s.config.MetaDir, Node: s.Node, Journal: s.Journal, Pool: s.Pool, Mend: blob.Recount,
+		ElectionTimeout: cmp.Or(s.config.ElectionTimeout, defaultElectionTimeout), Log: s.config.Log,
 	})
 	if err != nil {
 		return err
 	}
-	if err := s.Meta.Reconcile(func(group *meta.Group) error { return blob.Recount(ctx, group) }); err != nil {
+	if s.ledger, err = openLedger(s.Node, s.Pool, s.Meta.Local()); err != nil {
 		return err
 	}
-	table := &segmentTable{grid: s.Meta.Grid()}
-	segments, err := table.load()
-	if err != nil {
-		return err
-	}
-	s.Segments, err = raid.NewStore(raid.StoreConfig{
-		Pool: s.Pool, Catalog: table, Segments: segments, Node: s.Node,
-		CacheSize: s.config.CacheSize, Log: s.config.Log,
-	})
-	if err != nil {
-		return err
-	}
-	s.Blobs = blob.NewStore(blob.Config{
-		Meta: s.Meta, Segments: s.Segments, TransferMemory: s.config.TransferMemory,
-		Random: s.config.Random, Log: s.config.Log,
-	})
 	if err := s.recordDrives(); err != nil {
 		return err
 	}
@@ -132,7 +126,11 @@ func (s *Storage) Close() error {
 	var err error
 	if s.Segments != nil {
 		s.Segments.Close()
+		if s.Meta.Err() == nil && !s.Roster.Current().Alone() {
+			s.leave()
+		}
 	}
+	s.Peers.Close()
 	if s.Meta != nil {
 		err = s.Meta.Close()
 	}

@@ -22,11 +22,7 @@ const (
 )
 
 // segmentTable implements raid.Catalog.
-type segmentTable struct {
-	grid *meta.Group
-	// last is the last ID given out. The latch of lastSegmentKey guards it.
-	last raid.SegmentID
-}
+type segmentTable struct{ *Storage }
 
 func segmentKey(id raid.SegmentID) []byte {
 	return binary.BigEndian.AppendUint64([]byte{segmentsTable}, uint64(id))
@@ -38,10 +34,15 @@ func putSegment(txn *meta.Txn, segment *raid.Segment) {
 	txn.Put(segmentKey(segment.ID), w.Record())
 }
 
-// update is never cancelled, since appends of many clients wait on it, and works on a full node,
+func decodeSegment(record []byte) (*raid.Segment, error) {
+	r := codec.NewReader("segment record", segmentVersion, record)
+	return raid.DecodeSegment(r), r.Finish()
+}
+
+// change is never cancelled, since appends of many clients wait on it, and works on a full node,
 // which needs new segments to compact.
-func (t *segmentTable) update(latch []byte, decide func(*meta.Txn) error) error {
-	err := t.grid.Update(context.Background(), latch, func(txn *meta.Txn) error {
+func change(group *meta.Group, latch []byte, decide func(*meta.Txn) error) error {
+	err := group.Update(context.Background(), latch, func(txn *meta.Txn) error {
 		txn.AllowWhenFull()
 		return decide(txn)
 	})
@@ -51,48 +52,78 @@ func (t *segmentTable) update(latch []byte, decide func(*meta.Txn) error) error 
 	return err
 }
 
-func (t *segmentTable) Create(segment *raid.Segment) error {
+// create gives a segment its ID and stores it.
+func (t segmentTable) create(segment *raid.Segment, require func(*meta.Txn)) error {
 	key := []byte(lastSegmentKey)
-	return t.update(key, func(txn *meta.Txn) error {
-		t.last++
-		segment.ID = t.last
-		w := codec.NewWriter(segmentVersion)
-		w.Uint(uint64(t.last))
-		txn.Put(key, w.Record())
+	return change(t.Meta.Grid(), key, func(txn *meta.Txn) error {
+		last, err := txn.Counter(key)
+		// If a damaged index has lost the counter, no ID that is in use is given out again.
+		segment.ID = max(raid.SegmentID(last), t.Segments.Highest()) + 1
+		txn.Add(key, int64(segment.ID)-last)
 		putSegment(txn, segment)
-		return nil
-	})
-}
-
-func (t *segmentTable) Update(segment *raid.Segment) error {
-	return t.update(segmentKey(segment.ID), func(txn *meta.Txn) error {
-		putSegment(txn, segment)
-		return nil
-	})
-}
-
-func (t *segmentTable) Delete(id raid.SegmentID) error {
-	return t.update(segmentKey(id), func(txn *meta.Txn) error {
-		txn.Delete(segmentKey(id))
-		return nil
-	})
-}
-
-// load reads the whole table or fails: a segment that it missed would have its extents reused.
-func (t *segmentTable) load() (segments []*raid.Segment, err error) {
-	err = t.grid.ReadTable(segmentsTable, func(_, record []byte) error {
-		r := codec.NewReader("segment record", segmentVersion, record)
-		segments = append(segments, raid.DecodeSegment(r))
-		return r.Finish()
-	})
-	if err != nil {
-		return nil, err
-	}
-	return segments, t.grid.ReadTable(lastSegmentKey[0], func(key, value []byte) (err error) {
-		if string(key) == lastSegmentKey {
-			r := codec.NewReader("last segment ID", segmentVersion, value)
-			t.last, err = raid.SegmentID(r.Uint()), r.Finish()
-		}
+		require(txn)
 		return err
 	})
+}
+
+// replace runs write if the table has the segment at the given revision.
+func (t segmentTable) replace(id raid.SegmentID, revision uint64, write func(*meta.Txn)) error {
+	return change(t.Meta.Grid(), segmentKey(id), func(txn *meta.Txn) error {
+		record, found, err := txn.Get(segmentKey(id))
+		if err != nil {
+			return err
+		}
+		if !found {
+			return raid.ErrNoSegment
+		}
+		stored, err := decodeSegment(record)
+		if err == nil && stored.Revision != revision {
+			return raid.ErrChanged
+		}
+		write(txn)
+		return err
+	})
+}
+
+func (t segmentTable) Update(segment *raid.Segment) error {
+	return t.replace(segment.ID, segment.Revision-1, func(txn *meta.Txn) { putSegment(txn, segment) })
+}
+
+func (t segmentTable) Delete(segment *raid.Segment) error {
+	return t.replace(segment.ID, segment.Revision, func(txn *meta.Txn) { txn.Delete(segmentKey(segment.ID)) })
+}
+
+func (t segmentTable) Sync() error { return t.Meta.Grid().Sync(context.Background()) }
+
+func (t segmentTable) Collect() {
+	if err := t.collect(); err != nil {
+		t.config.Log.Debug("extents not freed yet", "error", err)
+	}
+}
+
+// follow is the table's meta.Follower.
+func (t segmentTable) follow(rows []meta.Row, index uint64, all bool) error {
+	gone := map[raid.SegmentID]bool{}
+	if all {
+		for _, known := range t.Segments.Segments() {
+			gone[known.ID] = true
+		}
+	}
+	for _, row := range rows {
+		id := raid.SegmentID(binary.BigEndian.Uint64(row.Key[1:]))
+		if gone[id] = row.Value == nil; gone[id] {
+			continue
+		}
+		segment, err := decodeSegment(row.Value)
+		if err != nil {
+			return err
+		}
+		t.ledger.note(t.Segments.Observe(segment), segment, index)
+	}
+	for id, isGone := range gone {
+		if isGone {
+			t.ledger.note(t.Segments.Forget(id), nil, index)
+		}
+	}
+	return nil
 }

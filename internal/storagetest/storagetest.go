@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	crand "crypto/rand"
+	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
@@ -111,10 +112,14 @@ func (s *Stack) openDevice(name string) (disk.Device, error) {
 // Start opens the node on Disks.
 func (s *Stack) Start() error {
 	opened, err := storage.Open(context.Background(), s.Config)
-	if err == nil {
-		s.Storage, s.Planner = opened, defaultPlanner{opened}
+	if err != nil {
+		return err
 	}
-	return err
+	if err := opened.Enter(context.Background(), storage.Entry{}); err != nil {
+		return errors.Join(err, opened.Close())
+	}
+	s.Storage, s.Planner = opened, defaultPlanner{opened}
+	return nil
 }
 
 type defaultPlanner struct{ storage *storage.Storage }

@@ -39,13 +39,7 @@ func BucketCountKey(account AccountID) []byte { return tableKey(bucketCountTable
 // RequireExists makes a change to the grid group fail with ErrNotFound if the tenant is gone when it commits.
 // With BucketCountKey, it keeps a bucket's creation and its owner's deletion from both succeeding.
 func RequireExists(txn *meta.Txn, account AccountID) {
-	txn.Require(func(latest meta.Latest) error {
-		_, found, err := latest.Get(tableKey(tenantTable, account))
-		if err == nil && !found {
-			return notFound("tenant", string(account))
-		}
-		return err
-	})
+	txn.RequirePresent(tableKey(tenantTable, account), notFound("tenant", string(account)))
 }
 
 // Create makes a tenant, its root user and that user's first access key.
@@ -153,14 +147,10 @@ func (s *Store) Delete(ctx context.Context, account AccountID) error {
 		}
 		txn.Delete(nameKey(doomed.Name))
 		txn.Delete(tableKey(tenantTable, account))
-		txn.Require(func(latest meta.Latest) error {
-			buckets, err := latest.Counter(BucketCountKey(account))
-			if err == nil && buckets != 0 {
-				return fmt.Errorf("tenant %q %w (%d): delete them first", doomed.Name, ErrHasBuckets, buckets)
-			}
-			return err
-		})
-		return nil
+		buckets, err := txn.Counter(BucketCountKey(account))
+		txn.RequireAtMost(BucketCountKey(account), 0,
+			fmt.Errorf("tenant %q %w (%d): delete them first", doomed.Name, ErrHasBuckets, max(buckets, 1)))
+		return err
 	})
 }
 

@@ -142,22 +142,55 @@ func (s *sink) Close() error {
 	defer j.freeing.Unlock()
 	j.writing.Lock()
 	defer j.writing.Unlock()
-	return j.publish(func(next *root) {
-		g := next.groups[s.group.id]
-		if g.snapshot != nil {
-			next.discard(g.snapshot.chain.segments)
+	// The leader's snapshot may have arrived while this one was being written.
+	if kept := s.group.latest(); kept != nil && kept.index > s.snapshot.index {
+		s.free()
+		return fmt.Errorf("group %d has a newer snapshot", s.group.id)
+	}
+	return s.group.replaceSnapshot(&s.snapshot)
+}
+
+// replaceSnapshot is called with Journal.freeing and Journal.writing held.
+func (g *Group) replaceSnapshot(with *snapshot) error {
+	return g.journal.publish(func(next *root) {
+		kept := next.groups[g.id]
+		if kept.snapshot != nil {
+			next.discard(kept.snapshot.chain.segments)
 		}
-		g.snapshot = &s.snapshot
-		next.groups[s.group.id] = g
+		kept.snapshot = with
+		next.groups[g.id] = kept
 	})
+}
+
+// Clear removes the group's log and snapshot. Its stable values stay, so that it never votes twice in a term.
+func (g *Group) Clear() error {
+	first, last, snapshot := g.Bounds()
+	if last > 0 {
+		if err := g.DeleteRange(first, last); err != nil {
+			return err
+		}
+	}
+	if snapshot == 0 {
+		return nil
+	}
+	j := g.journal
+	j.freeing.Lock()
+	defer j.freeing.Unlock()
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	return g.replaceSnapshot(nil)
+}
+
+func (s *sink) free() {
+	for _, segment := range s.snapshot.chain.segments {
+		s.group.journal.pool.Free(segment.Extents...)
+	}
 }
 
 func (s *sink) Cancel() error {
 	if !s.ended {
 		s.ended = true
-		for _, segment := range s.snapshot.chain.segments {
-			s.group.journal.pool.Free(segment.Extents...)
-		}
+		s.free()
 	}
 	return nil
 }

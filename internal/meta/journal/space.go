@@ -16,9 +16,7 @@ const sparePerDrive = 2
 
 // drives lists the drives that can take a mirror, best first, and how many mirrors to make.
 func (j *Journal) drives() (drives []raid.DriveState, mirrors int) {
-	drives = slices.DeleteFunc(j.pool.Drives(), func(d raid.DriveState) bool {
-		return d.Node != j.super.Node() || !d.Accepts()
-	})
+	drives = slices.DeleteFunc(j.pool.OwnDrives(), func(d raid.DriveState) bool { return !d.Healthy || d.Draining })
 	// Flash is best, unless it has no more than compaction needs to empty it again.
 	spared := func(d raid.DriveState) int { return min(d.Free, raid.CompactionReserve+2) }
 	slices.SortStableFunc(drives, func(a, b raid.DriveState) int {
@@ -127,9 +125,12 @@ func (j *Journal) Usage() Usage {
 		Log: len(r.log.segments), Snapshots: len(segments) - len(r.log.segments),
 		Room: room(drives, mirrors), Mirrors: mirrors, Drives: len(drives), Spare: mirrors - 1,
 	}
+	astray := func(extent raid.Extent) bool {
+		return !slices.ContainsFunc(drives, func(d raid.DriveState) bool { return d.Address == extent.Address })
+	}
 	for _, segment := range segments {
 		usage.Spare = min(usage.Spare, j.pool.Spare(segment))
-		usage.Misplaced = usage.Misplaced || !j.pool.Writable(segment) || len(segment.Extents) < mirrors
+		usage.Misplaced = usage.Misplaced || slices.ContainsFunc(segment.Extents, astray) || len(segment.Extents) < mirrors
 	}
 	return usage
 }

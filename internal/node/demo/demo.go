@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -27,6 +28,7 @@ const (
 	DefaultDriveSize = 4 * units.GiB
 
 	flashDrives, spinningDrives = 3, 6
+	loopback                    = "127.0.0.1"
 
 	stateName, drivesName, markerName = "state", "drives", ".unfinished"
 	directoryMode, publicMode         = 0o755, 0o644
@@ -48,7 +50,6 @@ func (d Dir) join(name string) string { return filepath.Join(string(d), name) }
 
 // Settings returns a new demo's configuration, with paths relative to its directory.
 func Settings() *config.Config {
-	const loopback = "127.0.0.1"
 	settings := config.Default()
 	settings.StateDir = stateName
 	settings.S3.HTTP, settings.S3.HTTPS = loopback+config.UsualHTTPAddress, loopback+config.DefaultHTTPSAddress
@@ -63,8 +64,35 @@ func Settings() *config.Config {
 	return settings
 }
 
+// FitIntoGrid adapts Settings to a demo that may share its machine with others: it is named after its directory, and
+// one that joins takes free ports in place of the usual ones where those are taken.
+func (d Dir) FitIntoGrid(settings *config.Config, options node.InitOptions) {
+	named := *settings
+	if named.Node.Name = filepath.Base(string(d)); named.Validate() == nil {
+		settings.Node = named.Node
+	}
+	if options.Gateway {
+		settings.Drives = []config.Drive{node.GatewayDrive(stateName)}
+	}
+	for _, address := range []*string{&settings.S3.HTTP, &settings.S3.HTTPS, &settings.Admin.HTTPS} {
+		if options.Join == "" {
+			break
+		}
+		listener, err := net.Listen("tcp", *address)
+		if err != nil {
+			listener, err = net.Listen("tcp", loopback+":0")
+		}
+		if err == nil {
+			defer listener.Close()
+			*address = listener.Addr().String()
+		}
+	}
+}
+
 // Create makes the node unless the directory has one, and reports whether it did. The settings are from Settings.
-func (d Dir) Create(ctx context.Context, settings *config.Config, driveSize units.Size, env node.Env) (bool, error) {
+func (d Dir) Create(
+	ctx context.Context, settings *config.Config, driveSize units.Size, options node.InitOptions, env node.Env,
+) (bool, error) {
 	text, err := config.Render(settings)
 	if err != nil {
 		return false, err
@@ -78,7 +106,7 @@ func (d Dir) Create(ctx context.Context, settings *config.Config, driveSize unit
 	create := errors.Is(err, fs.ErrNotExist)
 	if create {
 		if err = d.claim(); err == nil {
-			err = d.build(ctx, *settings, driveSize, env)
+			err = d.build(ctx, *settings, driveSize, options, env)
 		}
 		if err == nil {
 			err = atomicfile.Write(d.Config(), text, publicMode)
@@ -124,7 +152,9 @@ func (d Dir) claim() error {
 	return atomicfile.Write(d.join(markerName), nil, publicMode)
 }
 
-func (d Dir) build(ctx context.Context, settings config.Config, driveSize units.Size, env node.Env) error {
+func (d Dir) build(
+	ctx context.Context, settings config.Config, driveSize units.Size, options node.InitOptions, env node.Env,
+) error {
 	if err := os.Mkdir(d.join(drivesName), directoryMode); err != nil {
 		return err
 	}
@@ -132,14 +162,18 @@ func (d Dir) build(ctx context.Context, settings config.Config, driveSize units.
 	settings.StateDir, settings.Drives = d.join(stateName), nil
 	for _, drive := range relative {
 		drive.Path = d.join(drive.Path)
+		settings.Drives = append(settings.Drives, drive)
+		if options.Gateway {
+			break
+		}
 		if err := disk.CreateSparse(drive.Path, int64(driveSize)); err != nil {
 			return err
 		}
-		settings.Drives = append(settings.Drives, drive)
 	}
 	if err := errors.Join(atomicfile.Sync(d.join(drivesName)), atomicfile.Sync(filepath.Dir(string(d)))); err != nil {
 		return err
 	}
-	_, err := node.Init(ctx, &settings, node.InitOptions{RecoveryFile: d.RecoveryFile()}, env)
+	options.RecoveryFile = d.RecoveryFile()
+	_, err := node.Init(ctx, &settings, options, env)
 	return err
 }
