@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"sgd/internal/alert"
@@ -13,7 +14,7 @@ import (
 func (s *snapshot) alerts() (all []alert.Alert) {
 	add := func(severity alert.Severity, action string, messages ...string) {
 		for _, message := range messages {
-			if !containsMessage(all, message) {
+			if !slices.ContainsFunc(all, func(a alert.Alert) bool { return a.Message == message }) {
 				all = append(all, alert.Alert{Severity: severity, Message: message, Action: action})
 			}
 		}
@@ -34,17 +35,10 @@ func (s *snapshot) alerts() (all []alert.Alert) {
 		add(alert.Major, "", s.machine.Problems...)
 		add(alert.Minor, "", s.machine.Notices...)
 	}
+	// Of equally urgent ones, those that name a thing come first: it is usually the cause of the others.
+	slices.SortStableFunc(all, func(a, b alert.Alert) int { return min(1, len(b.Subject)) - min(1, len(a.Subject)) })
 	alert.Sort(all)
 	return all
-}
-
-func containsMessage(alerts []alert.Alert, message string) bool {
-	for _, a := range alerts {
-		if a.Message == message {
-			return true
-		}
-	}
-	return false
 }
 
 // adviceFor replaces advice to run a command, where the console has a key for it.

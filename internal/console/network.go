@@ -110,7 +110,9 @@ func networkLines(status network.Status, width int) (lines []tui.Line) {
 		lines = append(lines, stated("HA", haRole(g), width, text, reason, g.Warning)...)
 	}
 	for _, notice := range status.Notices {
-		lines = append(lines, labelled("Note", notice, width)...)
+		if !strings.Contains(notice, "'sgd net confirm'") { // The countdown says that.
+			lines = append(lines, labelled("Note", notice, width)...)
+		}
 	}
 	return lines
 }

@@ -151,7 +151,7 @@ func (s *setup) confirmErasing(title string) error {
 	}
 	facts := append(s.planFacts(),
 		fact{"Drives", fmt.Sprintf("%d flash and %d hdd, of %d in the machine", grades["flash"], grades["hdd"], len(s.drives.found))},
-		fact{"State", fmt.Sprintf("%s each on %s, for settings, keys and the index", layout.StateSize.Rounded(), strings.Join(holders, " and "))})
+		fact{"State", fmt.Sprintf("a volume of %s on %s, for settings, keys and the index", layout.StateSize.Rounded(), strings.Join(holders, " and "))})
 	for _, notice := range layout.Notices {
 		facts = append(facts, fact{"Note", notice})
 	}

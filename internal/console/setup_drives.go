@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"sgd/disk"
 	"sgd/disk/hardware"
@@ -138,8 +139,8 @@ func (d *driveChooser) page(title string, problem error, width, height int) tui.
 		foot = tui.Wrap(tui.Bad, "! "+tui.Sentence(problem), width)
 	} else if len(d.marks) > 0 {
 		mark := d.marks[d.selection.Index]
-		foot = tui.Wrap(tui.Plain, fmt.Sprintf("%d of %d marked. This one: %s %s, %s.", len(d.choices()), len(d.marks),
-			mark.Device, mark.Model, cmp.Or(mark.Holds, mark.Fault, "blank")), width)
+		foot = tui.Wrap(tui.Plain, fmt.Sprintf("%d of %d marked. This one: %s, %s.", len(d.choices()), len(d.marks),
+			strings.TrimSpace(mark.Device+" "+mark.Model), cmp.Or(mark.Holds, mark.Fault, "blank")), width)
 	}
 	page.Body = append(page.Body, foot...)
 	return page

@@ -1,10 +1,12 @@
 package netform
 
 import (
+	"net/netip"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"sgd/internal/network"
 	"sgd/internal/yamlfile"
 	"sgd/net/link"
 )
@@ -117,4 +119,31 @@ func TestMistakesNameTheField(t *testing.T) {
 	require.ErrorContains(t, err, `DNS servers: "ns.example.com" is not an IP address`)
 	_, err = Servers{NTP: "a_b!"}.Apply(link.Settings{})
 	require.ErrorContains(t, err, "time servers: ")
+}
+
+func TestGroups(t *testing.T) {
+	settings := network.Settings{Settings: parse(t, rack)}
+	form := GroupOf(settings, 0)
+	require.Equal(t, Group{Network: "client", Preempt: Yes}, form)
+	form.Name, form.ID, form.Addresses, form.Peers, form.Preempt = " s3 ", "7", "192.0.2.100/24", "198.51.100.11", No
+	_, err := form.Apply(settings, 0)
+	require.ErrorContains(t, err, "is in no subnet of client")
+
+	form.Addresses = "198.51.100.100/24"
+	added, err := form.Apply(settings, 0)
+	require.NoError(t, err)
+	require.Empty(t, settings.HAGroups)
+	require.Equal(t, []network.HAGroup{{
+		Name: "s3", ID: 7, Network: link.Client, Preempt: new(false),
+		Addresses: []netip.Prefix{netip.MustParsePrefix("198.51.100.100/24")},
+		Peers:     []netip.Addr{netip.MustParseAddr("198.51.100.11")},
+	}}, added.HAGroups)
+
+	unchanged, err := GroupOf(added, 0).Apply(added, 0)
+	require.NoError(t, err)
+	require.Equal(t, added, unchanged)
+	_, err = form.Apply(added, 1)
+	require.ErrorContains(t, err, "s3 is already a group")
+	require.Equal(t, settings, RemoveGroup(added, 0))
+	require.Len(t, added.HAGroups, 1)
 }

@@ -34,7 +34,7 @@ const (
 
 const (
 	columns, rows = 80, 24
-	patience      = 2 * time.Minute
+	patience      = time.Minute
 	pollEvery     = 2 * time.Millisecond
 )
 
@@ -130,4 +130,25 @@ func (term *Terminal) await(texts []string, wanted bool) string {
 			term.t.Fatalf("waited for %q to be shown: %t. The screen is:\n%s", texts, wanted, screen)
 		}
 	}
+}
+
+// Settled is the screen once the program has painted all of it anew, so that no drawing is half done.
+func (term *Terminal) Settled() string {
+	term.t.Helper()
+	before := len(term.Received())
+	term.Type(Redraw)
+	controls := regexp.MustCompile(`\x1b\[[0-9;?]*[a-zA-Z]|\x1b\(B|\x0f`)
+	painted := func() int { return len(controls.ReplaceAll(term.Received()[before:], nil)) }
+	for began := time.Now(); painted() < rows*columns; time.Sleep(pollEvery) {
+		require.Less(term.t, time.Since(began), patience, "the screen was not painted")
+	}
+	return term.Screen()
+}
+
+// RecoveryKeys are the keys that type a recovery file into the console's form.
+func RecoveryKeys(file []byte) (keys string) {
+	for _, value := range regexp.MustCompile(`(?m)^ ?(?:grid|key|checksum): (.*)$`).FindAllSubmatch(file, -1) {
+		keys += string(value[1]) + Enter
+	}
+	return keys
 }

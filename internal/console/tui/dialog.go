@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// unnoticed is how long work may take before its page is worth drawing.
+const unnoticed = 200 * time.Millisecond
+
 // Document is text to read.
 type Document struct {
 	Title string
@@ -158,6 +161,12 @@ func (u *UI) run(
 		done <- work(ctx)
 		u.Wake()
 	}()
+	defer u.dropKeys()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(unnoticed):
+	}
 	for {
 		page := Page{Title: Styled(Strong, title), Body: Wrap(Plain, text(), u.Width()), Keys: "Wait ..."}
 		if cancel != nil {
@@ -175,7 +184,6 @@ func (u *UI) run(
 			cancel(err)
 		}
 		if errors.Is(err, ErrClosed) || len(done) > 0 {
-			u.pending = nil
 			return <-done
 		}
 	}

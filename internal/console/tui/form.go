@@ -12,7 +12,7 @@ const (
 	MaxEntry = 1024
 	// noteRows are kept under a form's fields for help and errors.
 	noteRows   = 3
-	entryWidth = 48
+	entryWidth = 64
 )
 
 // Field is one question of a form.
@@ -33,7 +33,8 @@ type Form struct {
 	Title  string
 	Intro  func(width int) []Line
 	Fields []Field
-	// Submit, if set, may refuse the answers as a whole. Its error is shown, and the form stays.
+	// Submit, if set, may refuse the answers as a whole. Its error is shown, and the form stays;
+	// if that starts with a field's label and a colon, the cursor goes there.
 	Submit func() error
 }
 
@@ -63,10 +64,21 @@ func (u *UI) Ask(form Form) error {
 		if f.Submit != nil {
 			f.problem = f.Submit()
 		}
-		if f.problem == nil || Abandoned(f.problem) {
+		switch {
+		case errors.Is(f.problem, ErrBack):
+			f.problem = nil
+		case f.problem == nil || Abandoned(f.problem):
 			return f.problem
+		default:
+			f.focusOnProblem()
 		}
-		f.back = 0
+	}
+}
+
+func (f *formState) focusOnProblem() {
+	label, _, _ := strings.Cut(f.problem.Error(), ":")
+	if i := slices.IndexFunc(f.shown(), func(field Field) bool { return strings.EqualFold(field.Label, label) }); i >= 0 {
+		f.focus = i
 	}
 }
 
@@ -254,7 +266,7 @@ func (field Field) drawChoices(width int) (line Line, cursor int) {
 func Sentence(err error) string {
 	text := strings.TrimSpace(err.Error())
 	// A first word that is a name, such as eth0 or network.grid, keeps its case.
-	if first, _, _ := strings.Cut(text, " "); first != "" && strings.Trim(first, "abcdefghijklmnopqrstuvwxyz") == "" {
+	if first, _, _ := strings.Cut(text, " "); first != "" && strings.Trim(first, "abcdefghijklmnopqrstuvwxyz:,") == "" {
 		text = strings.ToUpper(text[:1]) + text[1:]
 	}
 	if strings.HasSuffix(text, ".") || strings.HasSuffix(text, "?") {

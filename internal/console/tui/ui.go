@@ -156,6 +156,15 @@ func (u *UI) await() {
 	case <-u.wake:
 	case <-u.ctx.Done():
 	}
+	u.takeWaiting()
+}
+
+func (u *UI) dropKeys() {
+	u.takeWaiting()
+	u.pending = nil
+}
+
+func (u *UI) takeWaiting() {
 	for !u.closed {
 		select {
 		case event := <-u.events:

@@ -1,0 +1,153 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"sgd/disk"
+	"sgd/disk/hardware"
+	"sgd/internal/appliance"
+	"sgd/internal/config"
+	"sgd/internal/console/termtest"
+	"sgd/internal/secret"
+	"sgd/internal/statedir"
+)
+
+// fakeAppliance stands in for what needs root. The system tests have the real one.
+type fakeAppliance struct {
+	Appliance
+	dir      statedir.Dir
+	recovery []byte
+
+	mutex  sync.Mutex
+	status appliance.Status
+	plans  []appliance.Plan
+}
+
+func (r *rig) appliance(state appliance.State) *fakeAppliance {
+	a := &fakeAppliance{dir: r.dir, recovery: r.recoveryFile(secret.Key{1}), status: appliance.Status{State: state}}
+	r.options.Appliance, r.options.Service, r.options.Power = a, r.system, r.system
+	return a
+}
+
+func (r *rig) recoveryFile(key secret.Key) []byte {
+	path := filepath.Join(r.t.TempDir(), "recovery")
+	require.NoError(r.t, secret.WriteRecovery(path, secret.Recovery{GridID: "grid1", Key: key}))
+	text, err := os.ReadFile(path)
+	require.NoError(r.t, err)
+	return text
+}
+
+func (a *fakeAppliance) StateDir() statedir.Dir        { return a.dir }
+func (a *fakeAppliance) RecoveryFile() ([]byte, error) { return a.recovery, nil }
+
+func (a *fakeAppliance) Status() (appliance.Status, error) {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	return a.status, nil
+}
+
+func (a *fakeAppliance) Drives() ([]appliance.Drive, error) {
+	drive := func(name, serial string, grade disk.Grade) hardware.Drive {
+		return hardware.Drive{Name: name, Device: "/made-up/" + name, Serial: serial, Grade: grade, Size: 1 << 40}
+	}
+	return []appliance.Drive{
+		{Drive: drive("a", "F1", disk.Flash)}, {Drive: drive("b", "H1", disk.HDD), Holds: "an XFS file system"},
+		{Drive: drive("c", "H2", disk.HDD), Holds: "a partition table"}, {Drive: drive("d", "H3", disk.HDD)},
+	}, nil
+}
+
+// SetUp fails the first time.
+func (a *fakeAppliance) SetUp(_ context.Context, plan appliance.Plan, _ appliance.Progress) (appliance.Result, error) {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	if a.plans = append(a.plans, plan); len(a.plans) == 1 {
+		return appliance.Result{}, errors.New("a drive does not answer")
+	}
+	a.status = appliance.Status{State: appliance.Running, RecoveryPending: true}
+	return appliance.Result{}, nil
+}
+
+func (a *fakeAppliance) AcknowledgeRecovery() error {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	a.status.RecoveryPending = false
+	return nil
+}
+
+func TestSetUpErasesOnlyWhatWasMarkedAndConfirmed(t *testing.T) {
+	r := newRig(t)
+	a := r.appliance(appliance.Blank)
+	r.open()
+	r.answer("NOT SET UP", enter, enter)
+	r.answer("Give the node a name.", "node1", enter, termtest.ClearLine, "hall-a", enter, enter)
+	r.answer("step 2 of 5", "short", enter)
+	r.answer("! ", thePassword, enter, thePassword, enter)
+	r.answer("2 of 4 marked", "j ", termtest.End, "g")
+	r.look("[x] - H1", "[ ] - H2", "[x] - H3 flash")
+	r.Type(enter, "n")
+	r.look("THIS DESTROYS THE DATA ON 1: H1: an XFS file system", "Type ERASE 3")
+	r.Type("ERASE", enter)
+	r.Await("Type ERASE 3 to go on.")
+	r.Type(" 3", enter)
+	r.answer("A drive does not answer.", enter)
+	r.answer("step 4 of 5", back)
+	r.answer("3 of 4 marked", enter, "n")
+	r.answer("Type ERASE 3", "ERASE 3", enter)
+	r.Await("key: 01000000 00000000")
+	require.Equal(t, appliance.Plan{Name: "node1", Site: "hall-a", Password: thePassword, Drives: []appliance.DriveChoice{
+		{Serial: "F1", Device: "/made-up/a", Grade: config.GradeFlash},
+		{Serial: "H1", Device: "/made-up/b", Grade: config.GradeHDD, Erase: true},
+		{Serial: "H3", Device: "/made-up/d", Grade: config.GradeFlash},
+	}}, a.plans[1])
+
+	// Left alone, the key goes off the screen, and comes back only for the password.
+	r.setPassword()
+	r.ahead.Add(int64(idleAfter))
+	r.Type(" ")
+	require.NotContains(t, r.Await("Enter save the recovery file"), "01000000")
+	r.Type(enter)
+	r.unlock()
+	r.answer("key: 01000000", "d", "SAVED", enter)
+	r.Await("[1 Overview]")
+	status, _ := a.Status()
+	require.False(t, status.RecoveryPending)
+}
+
+func TestTheApplianceCannotBeLeftOrSwitchedOffByAccident(t *testing.T) {
+	r := newRig(t)
+	r.appliance(appliance.Running)
+	r.open()
+	r.answer("DOWN", "qQ\x03\x03\x1a\x1c\x04", "5r")
+	r.answer("The node's password is lost.", enter)
+	r.setPassword()
+	r.look("Reboot", "Power off")
+	r.Type("b")
+	r.unlock()
+	require.NotContains(t, r.Await("Download by a link"), "directory")
+	r.Type(back, "o", enter, "reboot", enter)
+	r.Await("Type POWER OFF to go on.")
+	require.Empty(t, r.system.done())
+	r.Type(back, "r", "reboot", enter)
+	r.Await("The machine is shutting down.")
+	require.Equal(t, "reboot", r.system.done())
+}
+
+func TestOnlyTheNodesRecoveryFileResetsThePassword(t *testing.T) {
+	r := newRig(t)
+	a := r.appliance(appliance.Running)
+	require.NoError(t, secret.Save(r.dir.MasterKey(), secret.Key{1}))
+	r.setPassword()
+	r.open()
+	r.answer("DOWN", "5w", termtest.RecoveryKeys(r.recoveryFile(secret.Key{2})))
+	r.answer("That is not this node's recovery file.", enter, "w", termtest.RecoveryKeys(a.recovery))
+	r.answer("New password", "battery staple", enter, "battery staple", enter)
+	r.Await("The password is changed.")
+	require.NoError(t, r.passwords().Verify("battery staple"))
+}
