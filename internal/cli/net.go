@@ -52,7 +52,8 @@ func (a *app) networkStatus(ctx context.Context) (status network.Status, err err
 		return status, err
 	}
 	status, err = network.Inspect(settings.ForNetwork(), a.Now())
-	status.Notices = append(status.Notices, "The node is not running, so nothing repairs the network or renews its leases.")
+	status.Notices = append(status.Notices,
+		"The node is not running, so nothing repairs the network or renews its leases.")
 	return status, err
 }
 
@@ -133,7 +134,9 @@ trial all the same.`,
 	return cmd
 }
 
-func awaitNetworks(ctx context.Context, node *admin.Client, last network.Status, patience time.Duration) network.Status {
+func awaitNetworks(
+	ctx context.Context, node *admin.Client, last network.Status, patience time.Duration,
+) network.Status {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	if last.Ready() {

@@ -40,7 +40,8 @@ func (r Rules) chains(table *nftables.Table) []chain {
 	input, forward := hooked("input", nftables.ChainHookInput), hooked("forward", nftables.ChainHookForward)
 	untrusted := chain{Chain: &nftables.Chain{Table: table, Name: "untrusted"}}
 	services := chain{Chain: &nftables.Chain{Table: table, Name: "services"}}
-	accept, drop := rule{&expr.Verdict{Kind: expr.VerdictAccept}}, rule{&expr.Counter{}, &expr.Verdict{Kind: expr.VerdictDrop}}
+	accept := rule{&expr.Verdict{Kind: expr.VerdictAccept}}
+	drop := rule{&expr.Counter{}, &expr.Verdict{Kind: expr.VerdictDrop}}
 	jump := func(to chain) rule { return rule{&expr.Verdict{Kind: expr.VerdictJump, Chain: to.Name}} }
 
 	for _, name := range r.Interfaces {

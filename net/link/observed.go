@@ -100,7 +100,8 @@ func (o observed) nic(name string) (device, error) {
 	var found []device
 	mac := asMAC(name)
 	for _, d := range o.devices {
-		if !d.ours && (d.name == name || slices.Contains(d.altNames, name) || (d.isNIC() && mac != "" && d.permanent == mac)) {
+		byName, byMAC := d.name == name || slices.Contains(d.altNames, name), d.isNIC() && mac != "" && d.permanent == mac
+		if !d.ours && (byName || byMAC) {
 			found = append(found, d)
 		}
 	}
@@ -110,7 +111,8 @@ func (o observed) nic(name string) (device, error) {
 	case 1:
 		return found[0], nil
 	default:
-		return device{}, fmt.Errorf("both %s and %s have the address %s; name one of them", found[0].name, found[1].name, name)
+		return device{}, fmt.Errorf("both %s and %s have the address %s; name one of them",
+			found[0].name, found[1].name, name)
 	}
 }
 

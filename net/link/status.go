@@ -169,7 +169,8 @@ func (d *desired) describeBond(status *NetworkStatus, n wantedNetwork, seen obse
 	}
 	bond, _ := seen.named(b.name)
 	// A bond that several networks share has its problems told once.
-	tells := d.networks[slices.IndexFunc(d.networks, func(o wantedNetwork) bool { return o.base == b.name })].role == n.role
+	first := slices.IndexFunc(d.networks, func(other wantedNetwork) bool { return other.base == b.name })
+	tells := d.networks[first].role == n.role
 	status.BondMode = b.bond.mode
 	for _, port := range b.ports {
 		joined := port.master == bond.index

@@ -37,7 +37,8 @@ func (p Prober) openEchoer() (*echoer, error) {
 	if p.Target.Is6() {
 		family, protocol = unix.AF_INET6, unix.IPPROTO_ICMPV6
 	}
-	e := &echoer{Prober: p, to: &net.IPAddr{IP: p.Target.AsSlice(), Zone: p.Target.Zone()}, buffer: make([]byte, maxPacket)}
+	e := &echoer{Prober: p, buffer: make([]byte, maxPacket)}
+	e.to = &net.IPAddr{IP: p.Target.AsSlice(), Zone: p.Target.Zone()}
 	fd, err := unix.Socket(family, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
 	if err != nil {
 		e.to = net.UDPAddrFromAddrPort(netip.AddrPortFrom(p.Target, 0))
@@ -79,18 +80,20 @@ func (p Prober) prepare(fd int) error {
 }
 
 // echo sends an IP packet of size bytes, and reports whether it came back. One too large to send does not.
-func (e *echoer) echo(ctx context.Context, size int, wait time.Duration) (took time.Duration, answered bool, err error) {
+func (e *echoer) echo(ctx context.Context, size int, wait time.Duration) (time.Duration, bool, error) {
 	protocol, header := unix.IPPROTO_ICMP, ipv4.HeaderLen
 	var request, reply icmp.Type = ipv4.ICMPTypeEcho, ipv4.ICMPTypeEchoReply
 	if e.Target.Is6() {
-		protocol, header, request, reply = unix.IPPROTO_ICMPV6, ipv6.HeaderLen, ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply
+		protocol, header = unix.IPPROTO_ICMPV6, ipv6.HeaderLen
+		request, reply = ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply
 	}
 	e.sequence++
 	sent := e.Now()
 	// The payload tells our replies from those to other pings, since a ping socket overwrites the ID.
 	payload := make([]byte, size-header-icmpHeader)
 	binary.BigEndian.PutUint64(payload, uint64(sent.UnixNano()))
-	packet, err := (&icmp.Message{Type: request, Body: &icmp.Echo{ID: 1, Seq: int(e.sequence), Data: payload}}).Marshal(nil)
+	outgoing := icmp.Message{Type: request, Body: &icmp.Echo{ID: 1, Seq: int(e.sequence), Data: payload}}
+	packet, err := outgoing.Marshal(nil)
 	if err != nil {
 		return 0, false, err
 	}

@@ -31,12 +31,15 @@ func TestDHCP(t *testing.T) {
 	n.start()
 	n.awaitProblem("Client Network: no address has been leased by DHCP on eth0")
 
-	server := serveDHCP(t, peer, "10.1.0.50", "--dhcp-option=option:dns-server,10.1.0.53", "--dhcp-option=option:mtu,1450",
+	server := serveDHCP(t, peer, "10.1.0.50",
+		"--dhcp-option=option:dns-server,10.1.0.53", "--dhcp-option=option:mtu,1450",
 		"--dhcp-option=option:domain-search,example.com", "--dhcp-option=option:ntp-server,10.1.0.123",
 		"--dhcp-option=option:classless-static-route,10.9.0.0/16,10.1.0.9,0.0.0.0/0,10.1.0.1")
 	n.awaitProblem("")
 	n.awaitAnswer(peer, "10.1.0.50")
-	harness.Await(t, "the time servers", func() bool { return strings.Contains(n.runtimeFile("ntp-servers"), "10.1.0.123\n") })
+	harness.Await(t, "the time servers", func() bool {
+		return strings.Contains(n.runtimeFile("ntp-servers"), "10.1.0.123\n")
+	})
 	require.Contains(t, n.runtimeFile("resolv.conf"), "\nnameserver 10.1.0.53\nsearch example.com\n")
 	require.Regexp(t, `(?s)mtu 1450.*valid_lft \d+sec`, n.IP("-4", "address", "show", "eth0"))
 	routes := n.IP("route")
@@ -60,7 +63,7 @@ func TestDHCP(t *testing.T) {
 	peer.IP("address", "add", "10.2.0.1/24", "dev", "wire")
 	serveDHCP(t, peer, "10.2.0.60")
 	peer.IP("link", "set", "wire", "up")
-	n.awaitAddresses("eth0", "10.2.0.60/24")
+	n.awaitAddresses("10.2.0.60/24")
 	n.awaitAnswer(peer, "10.2.0.60")
 	n.awaitIP("via 10.2.0.1", "route", "show", "default")
 	require.NotContains(t, n.IP("route"), "10.1.0.")

@@ -36,7 +36,7 @@ func TestStaticNetworkIsRepairedAndOutlastsTheDaemon(t *testing.T) {
 	} {
 		n.IP(strings.Fields(damage)...)
 		n.awaitIP("mtu 1400", "link", "show", "up")
-		n.awaitAddresses("eth0", "10.1.0.2/24", "fd01::2/64")
+		n.awaitAddresses("10.1.0.2/24", "fd01::2/64")
 		harness.Await(t, "the routes after "+damage, func() bool { return len(n.ownRouting()) == len(routing) })
 	}
 	peer.IP("link", "set", "wire", "down")

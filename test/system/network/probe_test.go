@@ -19,7 +19,8 @@ func TestNetTestWithoutTheDaemon(t *testing.T) {
 	peer := n.neighbour("eth0", "10.1.0.1/24", "fd01::1/64")
 	n.neighbour("eth1")
 	listen(t, peer, "10.1.0.1:80")
-	peer.Enter(harness.Find(t, "nft")).Run("table inet t { chain c { type filter hook input priority 0; tcp dport 82 drop; }; }")
+	peer.Enter(harness.Find(t, "nft")).
+		Run("table inet t { chain c { type filter hook input priority 0; tcp dport 82 drop; }; }")
 	n.serve(`grid: {interface: eth0, mtu: 9000, addresses: [10.1.0.2/24, "fd01::2/64"]}`,
 		"admin: {interface: eth1, addresses: [10.2.0.2/24]}")
 	n.awaitAnswer(peer, "fd01::2")

@@ -97,7 +97,7 @@ func (n *node) show() network.Status {
 	return harness.Decode[network.Status](n.t, n.sgd.Run("net", "show", "--json"))
 }
 
-// awaitProblem waits for `sgd status` to have a problem with that text or, if it is empty, for the network to have none.
+// awaitProblem waits for `sgd status` to have a problem with that text or, without one, for a sound network.
 func (n *node) awaitProblem(text string) {
 	n.t.Helper()
 	harness.Await(n.t, fmt.Sprintf("the problem %q", text), func() bool {
@@ -110,14 +110,18 @@ func (n *node) awaitProblem(text string) {
 	})
 }
 
-func (n *node) awaitAddresses(link string, want ...string) {
+func (n *node) awaitAddresses(want ...string) {
 	n.t.Helper()
-	harness.Await(n.t, fmt.Sprintf("%s to have %v", link, want), func() bool { return slices.Equal(n.Addresses(link), want) })
+	harness.Await(n.t, fmt.Sprintf("eth0 to have %v", want), func() bool {
+		return slices.Equal(n.Addresses("eth0"), want)
+	})
 }
 
 func (n *node) awaitIP(want string, args ...string) {
 	n.t.Helper()
-	harness.Await(n.t, fmt.Sprintf("%q in ip %v", want, args), func() bool { return strings.Contains(n.IP(args...), want) })
+	harness.Await(n.t, fmt.Sprintf("%q in ip %v", want, args), func() bool {
+		return strings.Contains(n.IP(args...), want)
+	})
 }
 
 func (n *node) runtimeFile(name string) string {

@@ -26,7 +26,7 @@ func TestUnconfirmedChangeRollsBack(t *testing.T) {
 	}
 
 	try("3s")
-	n.awaitAddresses("eth0", old)
+	n.awaitAddresses(old)
 	require.Contains(t, n.sgd.Exits(1, "net", "confirm").Stderr, "has rolled back")
 	require.Contains(t, n.sgd.Try("status").Stdout, "because it was not confirmed")
 
@@ -53,7 +53,7 @@ func TestUnconfirmedChangeRollsBack(t *testing.T) {
 
 	try("3s")
 	n.process.End(syscall.SIGKILL)
-	n.awaitAddresses("eth0", old) // with nobody to start the daemon
+	n.awaitAddresses(old) // with nobody to start the daemon
 }
 
 func TestFirstChangeRollsBackToNothing(t *testing.T) {
