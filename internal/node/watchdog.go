@@ -26,8 +26,15 @@ func (n *Node) feedWatchdog(ctx context.Context) {
 }
 
 func (n *Node) watchdog() systemd.Watchdog {
+	return systemd.Watchdog{
+		Timeout: n.env.Service.Watchdog, Patience: stallsForgiven * n.config.DriveTimeout,
+		Checks: append(n.storageChecks(), systemd.Check{Name: "S3 requests", Probe: n.probeRequests}),
+		Log:    n.env.Log, Feed: systemd.FeedWatchdog,
+	}
+}
+
+func (n *Node) storageChecks() []systemd.Check {
 	checks := []systemd.Check{
-		{Name: "S3 requests", Probe: n.probeRequests},
 		{Name: "drives", Probe: func(context.Context) { n.Storage.Drives() }, Progress: n.failedDrives},
 	}
 	for _, group := range append([]*meta.Group{n.Storage.Meta.Local(), n.Storage.Meta.Grid()}, n.Storage.Meta.Partitions()...) {
@@ -37,10 +44,7 @@ func (n *Node) watchdog() systemd.Watchdog {
 			Progress: func() uint64 { return group.Revision() + n.failedDrives() },
 		})
 	}
-	return systemd.Watchdog{
-		Timeout: n.env.Service.Watchdog, Patience: stallsForgiven * n.config.DriveTimeout,
-		Checks: checks, Log: n.env.Log, Feed: systemd.FeedWatchdog,
-	}
+	return checks
 }
 
 // failedDrives counts as progress, since a commit may have to wait for one hung drive after another.

@@ -4,6 +4,7 @@
 package service
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -109,15 +110,16 @@ func childNamed(parent int, name string) int {
 	return 0
 }
 
-// newCgroups makes a cgroup in each hierarchy in which systemd follows processes.
+// newCgroups makes a cgroup in each hierarchy in which systemd follows processes. They have one name, since nspawn
+// copies a path from one hierarchy to another.
 func newCgroups(t *testing.T) (groups []string) {
+	name := "sgd-test-" + rand.Text()
 	for _, hierarchy := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd"} {
 		if _, err := os.Stat(filepath.Join(hierarchy, "cgroup.procs")); err != nil {
 			continue
 		}
-		group, err := os.MkdirTemp(hierarchy, "sgd-test-")
-		require.NoError(t, err)
-		require.NoError(t, os.Chmod(group, 0o755))
+		group := filepath.Join(hierarchy, name)
+		require.NoError(t, os.Mkdir(group, 0o755))
 		t.Cleanup(func() { harness.Await(t, "the cgroup to empty", func() bool { return removeCgroup(group) == nil }) })
 		groups = append(groups, group)
 	}
