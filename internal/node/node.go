@@ -101,6 +101,7 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 		probes: make(chan chan struct{}),
 	}
 	n.live.settings.Store(settings)
+	n.AddAlerts(n.live.alerts)
 	if env.Host != nil {
 		n.alertSources = append(n.alertSources, env.Host.Alerts)
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sgd/internal/admin"
+	"sgd/internal/alert"
 	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/systemd"
@@ -25,17 +26,17 @@ type live struct {
 	reloading sync.Mutex
 	// settings are the last that were accepted. Only the keys that changesLive names are in force.
 	settings atomic.Pointer[config.Config]
-	// notice says how the file differs from what is in force.
-	notice atomic.Pointer[string]
+	// alert says how the file differs from what is in force.
+	alert atomic.Pointer[alert.Alert]
 	// headline is the node's health, as systemd was last told.
 	headline atomic.Pointer[string]
 }
 
-func (l *live) reloadNotice() string {
-	if notice := l.notice.Load(); notice != nil {
-		return *notice
+func (l *live) alerts() []alert.Alert {
+	if a := l.alert.Load(); a != nil {
+		return []alert.Alert{*a}
 	}
-	return ""
+	return nil
 }
 
 // changesLive reports whether a reload applies a key. One that is not named here waits for a restart.
@@ -46,6 +47,10 @@ func changesLive(key string) bool {
 }
 
 func (n *Node) answerHangups(ctx context.Context) {
+	// A reload ends with READY, which systemd must not hear before the node serves.
+	for !n.serving.Load() && ctx.Err() == nil {
+		time.Sleep(10 * time.Millisecond)
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -69,17 +74,25 @@ func (n *Node) Reload(ctx context.Context) (admin.Reloaded, error) {
 	result, err := n.reload(ctx)
 	if err != nil {
 		n.env.Log.Error("reload refused; the old settings stay in force", "error", err)
-		n.live.notice.Store(new(fmt.Sprintf("The last reload was refused, so the old settings are in force: %.400s",
-			strings.ReplaceAll(err.Error(), "\n", "; "))))
+		n.live.alert.Store(&alert.Alert{
+			Code: "ReloadRefused", Severity: alert.Major,
+			Message: fmt.Sprintf("The last reload was refused, so the old settings are in force: %.400s",
+				strings.ReplaceAll(err.Error(), "\n", "; ")),
+			Action: "Mend that and run 'sgd reload'. Until then the node may not start again.",
+		})
 		return admin.Reloaded{}, &admin.Error{
 			Code: admin.CodeRefused, Message: err.Error() + "\nThe node keeps its old settings.",
 		}
 	}
-	n.live.notice.Store(nil)
+	n.live.alert.Store(nil)
 	n.env.Log.Info("reloaded the configuration", "applied", strings.Join(result.Applied, ","))
 	if len(result.NeedRestart) > 0 {
 		n.env.Log.Warn("changed settings need a restart", "keys", strings.Join(result.NeedRestart, ","))
-		n.live.notice.Store(new("A restart is needed for " + strings.Join(result.NeedRestart, ", ") + "."))
+		n.live.alert.Store(&alert.Alert{
+			Code: "RestartNeeded", Severity: alert.Minor,
+			Message: "A restart is needed for " + strings.Join(result.NeedRestart, ", ") + ".",
+			Action:  "Restart sgd, or undo the change and run 'sgd reload'.",
+		})
 	}
 	for _, notice := range result.Notices {
 		n.env.Log.Warn("the configuration needs attention", "notice", notice)

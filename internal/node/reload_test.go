@@ -211,3 +211,13 @@ func TestHeadline(t *testing.T) {
 		Problems: []string{"A drive is missing.", "And another."},
 	}))
 }
+
+func TestTheHeadlineNamesNoObject(t *testing.T) {
+	status := admin.Status{State: admin.StateDegraded}
+	status.ILM.Failed, status.ILM.Problem = 1, "payroll/secret.pdf"
+	var raised alerts
+	raised.addILM(&status, nil)
+	status.Alerts, status.Problems = raised, []string{raised[0].Message}
+	require.Contains(t, headline(status), "ILM had to leave")
+	require.NotContains(t, headline(status), "payroll")
+}

@@ -37,7 +37,8 @@ func (n *Node) storageChecks() []systemd.Check {
 	checks := []systemd.Check{
 		{Name: "drives", Probe: func(context.Context) { n.Storage.Drives() }, Progress: n.failedDrives},
 	}
-	for _, group := range append([]*meta.Group{n.Storage.Meta.Local(), n.Storage.Meta.Grid()}, n.Storage.Meta.Partitions()...) {
+	store := n.Storage.Meta
+	for _, group := range append([]*meta.Group{store.Local(), store.Grid()}, store.Partitions()...) {
 		checks = append(checks, systemd.Check{
 			Name:     fmt.Sprint("commits of metadata group ", group.ID()),
 			Probe:    func(ctx context.Context) { n.probeCommits(ctx, group) },

@@ -44,26 +44,31 @@ func runWatchdog(t *testing.T, dog systemd.Watchdog) *verdicts {
 	return v
 }
 
+// The drives' timeout is far longer than the patience here, so to the watchdog the commit is stuck for good.
 func TestAStuckCommitStarvesTheWatchdog(t *testing.T) {
 	t.Parallel()
-	n := newRig(t).start()
-	dog := n.watchdog()
-	dog.Patience = leaderPatience + 200*time.Millisecond
-	v := runWatchdog(t, dog)
+	stack := storagetest.NewShaped(t, storagetest.Shape{Flash: 3})
+	n := &Node{Storage: stack.Storage}
+	v := runWatchdog(t, systemd.Watchdog{Patience: leaderPatience + 500*time.Millisecond, Checks: n.storageChecks()})
 	v.awaitFeeds(t)
 
-	release := make(chan struct{})
-	var stuck sync.WaitGroup
+	setFaults := func(faults simdisk.Faults) {
+		for _, drive := range stack.Disks {
+			drive.SetFaults(faults)
+		}
+	}
 	before := v.complaints.Load()
+	setFaults(simdisk.Faults{Hang: true})
+	var stuck sync.WaitGroup
 	stuck.Go(func() {
-		_ = n.Storage.Meta.Partitions()[0].Update(context.Background(), []byte("stuck"), func(txn *meta.Txn) error {
-			txn.Require(func(meta.Latest) error { <-release; return nil })
+		_ = stack.Meta.Partitions()[0].Update(context.Background(), []byte("K"), func(txn *meta.Txn) error {
+			txn.Put([]byte("K"), []byte("stuck"))
 			return nil
 		})
 	})
 	func() {
-		defer close(release)
-		require.Eventually(t, func() bool { return v.complaints.Load() > before }, patience, tick)
+		defer setFaults(simdisk.Faults{})
+		require.Eventually(t, func() bool { return v.complaints.Load() > before }, patience/2, tick)
 	}()
 	stuck.Wait()
 	v.awaitFeeds(t)

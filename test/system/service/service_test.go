@@ -3,17 +3,15 @@
 package service
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"golang.org/x/sync/errgroup"
 
 	"sgd/disk"
 	"sgd/test/harness"
@@ -50,9 +48,11 @@ func TestTheLifeOfAPackagedNode(t *testing.T) {
 		{"journal", l.journal},
 		{"reload", l.reload},
 		{"broken reload", l.brokenReload},
+		{"network within the sandbox", l.network},
 		{"status follows a rebuild", l.rebuild},
 		{"drain", l.drain},
 		{"crash and lost index", l.crash},
+		{"slow start", l.slowStart},
 		{"watchdog", l.watchdog},
 		{"credential and recovery", l.credential},
 		{"socket activation", l.sockets},
@@ -181,6 +181,38 @@ func (l *life) brokenReload(t *testing.T, m *machine) {
 	harness.Await(t, "the status to clear", func() bool { return strings.HasSuffix(m.property("StatusText"), " free.") })
 }
 
+// network needs netlink, nftables, raw and packet sockets, and the runtime directory.
+func (l *life) network(t *testing.T, m *machine) {
+	outside := harness.NewNamespace(t)
+	for _, link := range []string{"grid0", "client0"} {
+		m.network.Veth(link, outside, link)
+		outside.IP("link", "set", link, "up")
+	}
+	outside.IP("address", "add", "198.51.100.2/24", "dev", "client0")
+	before := m.read(configFile)
+	m.write(configFile, before+`
+network:
+  grid: {interface: grid0, addresses: [192.0.2.10/24, "2001:db8::10/64"]}
+  client: {interface: client0, addresses: [198.51.100.10/24], untrusted: true}
+  dns: {servers: [192.0.2.53]}
+  haGroups:
+    - {name: s3, id: 7, network: client, addresses: [198.51.100.100/24]}
+`)
+	m.systemctl("reload", "sgd")
+	harness.Await(t, "the virtual address", func() bool {
+		return slices.Contains(m.network.Addresses("client0"), "198.51.100.100/32")
+	})
+	conn, err := outside.DialContext(t.Context(), "tcp", "198.51.100.100:18082")
+	require.NoError(t, err)
+	require.NoError(t, conn.Close())
+	require.Contains(t, m.run("cat", "/run/sgd/resolv.conf"), "nameserver 192.0.2.53")
+	m.run("sgd", "status", "--timeout", "1m")
+
+	m.write(configFile, before)
+	m.systemctl("reload", "sgd")
+	harness.Await(t, "the addresses to go", func() bool { return len(m.network.Addresses("client0")) == 0 })
+}
+
 func (l *life) rebuild(t *testing.T, m *machine) {
 	for i := range 16 {
 		m.s3(l.keys, http.MethodPut, fmt.Sprint("/bucket/filler", i), string(harness.Random(2<<20)))
@@ -191,114 +223,6 @@ func (l *life) rebuild(t *testing.T, m *machine) {
 	m.awaitProperty("StatusText", "Under way: rebuild, ")
 	t.Log(m.property("StatusText"))
 	m.run("sgd", "grid", "options", "set", "--background-rate", "0")
-}
-
-func (l *life) drain(t *testing.T, m *machine) {
-	upload, err := m.connect()
-	require.NoError(t, err)
-	defer upload.Close()
-	request := m.signed(l.keys, http.MethodPut, "http://"+httpAddress+"/bucket/late", "")
-	require.NoError(t, upload.send(request, "Content-Length: 4\r\nExpect: 100-continue\r\n"))
-	status, err := upload.status()
-	require.NoError(t, err)
-	require.Equal(t, http.StatusContinue, status)
-
-	m.systemctl("stop", "--no-block", "sgd")
-	m.awaitProperty("StatusText", "Finishing the requests under way")
-	fmt.Fprint(upload, "body")
-	status, err = upload.status()
-	require.NoError(t, err)
-	require.Equal(t, http.StatusOK, status)
-	m.awaitProperty("ActiveState", "inactive")
-	require.Equal(t, "success", m.property("Result"))
-	require.Contains(t, m.program("sgd").Exits(2, "status").Stderr, "systemctl start sgd")
-
-	m.systemctl("start", "sgd")
-	require.Equal(t, "body", m.s3(l.keys, http.MethodGet, "/bucket/late", ""))
-}
-
-func (l *life) crash(t *testing.T, m *machine) {
-	pid := m.property("MainPID")
-	m.systemctl("kill", "--signal=STOP", "sgd")
-	m.write("/var/lib/sgd/meta/MANIFEST", "damaged")
-	m.systemctl("kill", "--signal=KILL", "sgd")
-	l.awaitRestart(m, pid)
-	require.Equal(t, "1", m.property("NRestarts"))
-}
-
-func (l *life) watchdog(t *testing.T, m *machine) {
-	const dropIn = "/etc/systemd/system/sgd.service.d/watchdog.conf"
-	m.write(dropIn, "[Service]\nWatchdogSec=6s\n")
-	m.systemctl("daemon-reload")
-	m.systemctl("restart", "sgd")
-	pid, feeds := m.property("MainPID"), map[string]bool{}
-	harness.Await(t, "the watchdog to be fed", func() bool {
-		feeds[m.property("WatchdogTimestampMonotonic")] = true
-		return len(feeds) > 3
-	})
-	require.Equal(t, pid, m.property("MainPID"))
-
-	m.systemctl("kill", "--signal=STOP", "sgd")
-	require.NoError(t, os.Remove(m.path(dropIn)))
-	m.awaitEntry("UNIT=sgd.service", "UNIT_RESULT=watchdog")
-	m.systemctl("daemon-reload")
-	l.awaitRestart(m, pid)
-	m.awaitEntry("SYSLOG_IDENTIFIER=sgd", "MESSAGE=SIGABRT: abort")
-}
-
-func (l *life) credential(t *testing.T, m *machine) {
-	m.run("install", "-D", "--mode=600", masterKey, "/etc/credstore/sgd-master-key")
-	m.run("rm", masterKey)
-	m.systemctl("restart", "sgd")
-	l.requireServing(m)
-
-	m.systemctl("stop", "sgd")
-	m.run("rm", "-r", "/etc/credstore", "/var/lib/sgd")
-	m.run("sgd", "recover", "--recovery-file", "/etc/sgd/sgd-recovery.txt")
-	m.systemctl("start", "sgd")
-	l.requireServing(m)
-}
-
-func (l *life) sockets(t *testing.T, m *machine) {
-	m.systemctl("stop", "sgd")
-	m.systemctl("enable", "--now", "sgd-https.socket", "sgd-http.socket")
-	l.requireServing(m) // This starts it.
-
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
-	request := m.signed(l.keys, http.MethodGet, "http://"+httpAddress+"/bucket/greeting", "")
-	var clients errgroup.Group
-	var answered atomic.Int64
-	for range 4 {
-		clients.Go(func() error {
-			for ctx.Err() == nil {
-				if err := m.once(request); err != nil {
-					return err
-				}
-				answered.Add(1)
-			}
-			return nil
-		})
-	}
-	for range 3 {
-		pid := m.property("MainPID")
-		m.systemctl("restart", "sgd")
-		l.awaitRestart(m, pid)
-	}
-	stop()
-	require.NoError(t, clients.Wait(), "no request fails through a restart")
-	require.Positive(t, answered.Load())
-	t.Logf("%d requests through three restarts", answered.Load())
-
-	// A node that cannot start hangs up, so that a waiting client does not have it started for ever.
-	m.systemctl("stop", "sgd")
-	m.run("mv", masterKey, "/root/")
-	require.Error(t, m.once(request))
-	m.awaitProperty("ActiveState", "failed")
-	invocation := m.property("InvocationID")
-	m.run("mv", "/root/master.key", masterKey)
-	require.Equal(t, invocation, m.property("InvocationID"))
-	l.requireServing(m)
 }
 
 func (l *life) upgrade(t *testing.T, m *machine) {
