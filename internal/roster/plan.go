@@ -29,6 +29,7 @@ const (
 // planner is a roster that is being changed, with the counts that it is judged by.
 type planner struct {
 	*Roster
+	nodes           map[disk.NodeID]*Node
 	presence        func(disk.NodeID) Presence
 	replicas, leads map[disk.NodeID]int
 	// busy are the nodes that get a new replica in this round.
@@ -39,7 +40,13 @@ type planner struct {
 // replicas and leaders. arranged reports whether a group is as it was last planned: only then is it opened, or moved
 // for the sake of balance.
 func (r *Roster) Replan(presence func(disk.NodeID) Presence, arranged func(meta.GroupID) bool) {
-	p := &planner{r, presence, map[disk.NodeID]int{}, map[disk.NodeID]int{}, map[disk.NodeID]bool{}}
+	p := &planner{
+		Roster: r, nodes: map[disk.NodeID]*Node{}, presence: presence,
+		replicas: map[disk.NodeID]int{}, leads: map[disk.NodeID]int{}, busy: map[disk.NodeID]bool{},
+	}
+	for i := range r.Nodes {
+		p.nodes[r.Nodes[i].ID] = &r.Nodes[i]
+	}
 	r.Groups = slices.DeleteFunc(r.Groups, func(g Group) bool { return !g.Open && !p.available(g.Founder) })
 	calm := true
 	for i := range r.Groups {
@@ -79,12 +86,12 @@ func (p *planner) count(g *Group, sign int) {
 
 // stays reports whether a node is meant to go on holding metadata.
 func (p *planner) stays(id disk.NodeID) bool {
-	node := p.Node(id)
+	node := p.nodes[id]
 	return node != nil && node.State == Active && !node.Gateway && node.Starts > 0
 }
 
 func (p *planner) available(id disk.NodeID) bool {
-	return p.stays(id) && p.presence(id) == Present && !p.Node(id).Maintenance
+	return p.stays(id) && p.presence(id) == Present && !p.nodes[id].Maintenance
 }
 
 // candidates are the nodes that could become voters beside the given ones, best first.
@@ -103,7 +110,7 @@ func (p *planner) candidates(voters []disk.NodeID) (nodes []disk.NodeID) {
 // crowding counts the other voters in a node's site.
 func (p *planner) crowding(id disk.NodeID, voters []disk.NodeID) (count int) {
 	for _, voter := range voters {
-		if voter != id && p.Node(voter).Site == p.Node(id).Site {
+		if voter != id && p.nodes[voter].Site == p.nodes[id].Site {
 			count++
 		}
 	}

@@ -31,7 +31,21 @@ type Shape struct {
 	Flash, HDD            int
 	DriveSize, ExtentSize int64
 	Seed                  uint64
+	// Member is nil for a node that is alone.
+	Member *Member
 }
+
+// Member is a node's place in a grid.
+type Member struct {
+	Grid       disk.GridID
+	Node       disk.NodeID
+	Name, Site string
+	// Connect is called at each start, once the drives are open.
+	Connect func(*storage.Storage) storage.Entry
+}
+
+// memberElectionTimeout is short, and still outlasts the stalls of a busy machine.
+const memberElectionTimeout = 400 * time.Millisecond
 
 // Stack is a running node. Its fields are replaced when it restarts.
 type Stack struct {
@@ -43,7 +57,8 @@ type Stack struct {
 	Disks  []*simdisk.Disk
 	Random *rand.Rand
 
-	t testing.TB
+	t       testing.TB
+	connect func(*storage.Storage) storage.Entry
 	// mu guards Disks against the running node, which looks for missing drives.
 	mu    sync.Mutex
 	order *rand.Rand
@@ -67,6 +82,14 @@ func NewShaped(t testing.TB, shape Shape) *Stack {
 		TransferMemory: 32 << 20, DriveTimeout: time.Minute, ElectionTimeout: 5 * time.Millisecond,
 		Random: crand.Reader, Log: slog.New(slog.DiscardHandler),
 	}}
+	formatting := storage.FormatOptions{
+		WitnessPath: s.Config.WitnessPath, Wipe: true, ExtentSize: shape.ExtentSize, Random: crand.Reader, Log: s.Config.Log,
+	}
+	s.connect = func(*storage.Storage) storage.Entry { return storage.Entry{} }
+	if m := shape.Member; m != nil {
+		formatting.Grid, formatting.Node, s.connect = m.Grid, m.Node, m.Connect
+		s.Config.Name, s.Config.Site, s.Config.ElectionTimeout = m.Name, m.Site, memberElectionTimeout
+	}
 	s.order = rand.New(rand.NewPCG(shape.Seed, 1))
 	s.Config.Paths, s.Config.OpenDevice = s.paths, s.openDevice
 	var drives []storage.NewDrive
@@ -80,10 +103,7 @@ func NewShaped(t testing.TB, shape Shape) *Stack {
 		require.NoError(t, err)
 		drives = append(drives, storage.NewDrive{Device: device, Grade: grade})
 	}
-	_, err := storage.Format(drives, storage.FormatOptions{
-		WitnessPath: s.Config.WitnessPath, Wipe: true, ExtentSize: shape.ExtentSize,
-		Random: crand.Reader, Log: s.Config.Log,
-	})
+	_, err := storage.Format(drives, formatting)
 	require.NoError(t, err)
 	s.Power.Cycle(s.Random)
 	t.Cleanup(s.Crash)
@@ -115,7 +135,7 @@ func (s *Stack) Start() error {
 	if err != nil {
 		return err
 	}
-	if err := opened.Enter(context.Background(), storage.Entry{}); err != nil {
+	if err := opened.Enter(context.Background(), s.connect(opened)); err != nil {
 		return errors.Join(err, opened.Close())
 	}
 	s.Storage, s.Planner = opened, defaultPlanner{opened}
@@ -138,6 +158,7 @@ func (s *Stack) Stop() {
 func (s *Stack) Crash() {
 	s.Power.Cut()
 	if s.Storage != nil {
+		s.Peers.Close()
 		_ = s.Close() // It cannot write to the drives, and says so.
 		s.Storage = nil
 	}

@@ -1,0 +1,192 @@
+package simgrid
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"sgd/internal/meta"
+)
+
+func set(t *testing.T, group *meta.Group, key, value string) error {
+	return group.Update(t.Context(), []byte(key), func(txn *meta.Txn) error {
+		txn.Put([]byte(key), []byte(value))
+		return nil
+	})
+}
+
+func get(group *meta.Group, key string) (value string, err error) {
+	err = group.Read(func(view *meta.View) error {
+		stored, _, err := view.Get([]byte(key))
+		value = string(stored)
+		return err
+	})
+	return value, err
+}
+
+func TestMetadata(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 4)
+	t.Run("groups grow and are balanced", func(t *testing.T) {
+		o := g.nodes[0].overview()
+		assert.Len(t, o.Groups, 1+4)
+		for _, n := range o.Nodes {
+			assert.Contains(t, []int{3, 4}, n.Votes, n.Name)
+		}
+	})
+	t.Run("latches and guards hold from every node", func(t *testing.T) { latchesAndGuards(t, g) })
+	t.Run("every node scans alike", func(t *testing.T) { scans(t, g) })
+	t.Run("a deposed leader answers nothing", func(t *testing.T) { deposedLeader(t, g) })
+}
+
+func latchesAndGuards(t *testing.T, g *grid) {
+	errQuota := errors.New("quota")
+	var admitted, unknown atomic.Int64
+	var writers sync.WaitGroup
+	for i := range 60 {
+		group := g.nodes[i%len(g.nodes)].partition()
+		writers.Go(func() {
+			err := group.Update(t.Context(), []byte("tally"), func(txn *meta.Txn) error {
+				tally, _, err := txn.Get([]byte("tally"))
+				txn.Put([]byte("tally"), append(tally, '|'))
+				txn.Add([]byte("used"), 1)
+				txn.RequireAtMost([]byte("used"), 19, errQuota)
+				return err
+			})
+			switch {
+			case err == nil:
+				admitted.Add(1)
+			case errors.Is(err, meta.ErrUnavailable):
+				unknown.Add(1)
+			default:
+				assert.ErrorIs(t, err, errQuota)
+			}
+		})
+	}
+	writers.Wait()
+	var tally string
+	g.retry(func() (err error) {
+		tally, err = get(g.nodes[0].partition(), "tally")
+		return err
+	})
+	assert.LessOrEqual(t, len(tally), 20)
+	assert.GreaterOrEqual(t, admitted.Load()+unknown.Load(), int64(20))
+	assert.GreaterOrEqual(t, int64(len(tally)), admitted.Load())
+}
+
+func scans(t *testing.T, g *grid) {
+	key := func(i int) []byte { return fmt.Appendf(nil, "k%04d", i) }
+	g.retry(func() error {
+		return g.nodes[0].partition().Update(t.Context(), nil, func(txn *meta.Txn) error {
+			for i := 0; i < 1000; i += 2 {
+				txn.Put(key(i), key(i))
+			}
+			return nil
+		})
+	})
+	for _, n := range g.nodes {
+		var seen []string
+		g.retry(func() error {
+			seen = nil
+			return n.partition().Read(func(view *meta.View) error {
+				it := view.Scan([]byte("k"))
+				for _, target := range []int{3, 6, 6, 701, 0, 13, 998} {
+					it.Seek(key(target))
+					if it.Valid() {
+						seen = append(seen, string(it.Key()))
+					}
+				}
+				count := 0
+				for it.Seek(key(0)); it.Valid(); it.Next() {
+					count++
+				}
+				seen = append(seen, fmt.Sprint(count))
+				return nil
+			})
+		})
+		assert.Equal(t, []string{"k0004", "k0006", "k0006", "k0702", "k0000", "k0014", "k0998", "500"}, seen)
+		rows := 0
+		g.retry(func() error {
+			rows = 0
+			return n.partition().ReadTable('k', func(_, _ []byte) error { rows++; return nil })
+		})
+		assert.Equal(t, 500, rows)
+	}
+}
+
+func deposedLeader(t *testing.T, g *grid) {
+	leader, others := g.roles()
+	g.retry(func() error { return set(t, leader.partition(), "x", "old") })
+	errStale := errors.New("decided on the old value")
+	decided := false
+	err := leader.partition().Update(t.Context(), []byte("x"), func(*meta.Txn) error {
+		decided = true
+		leader.port.Stall(true)
+		_, err := get(leader.partition(), "x")
+		assert.ErrorIs(t, err, meta.ErrUnavailable)
+		g.retry(func() error { return set(t, others[0].partition(), "x", "new") })
+		return errStale
+	})
+	require.True(t, decided, "%v", err)
+	assert.ErrorIs(t, err, meta.ErrUnavailable)
+
+	stale, err := leader.partition().StaleView()
+	require.NoError(t, err)
+	old, _, err := stale.Get([]byte("x"))
+	stale.Close()
+	require.NoError(t, err)
+	assert.Equal(t, "old", string(old))
+
+	leader.port.Stall(false)
+	g.retry(func() error {
+		value, err := get(leader.partition(), "x")
+		if err == nil {
+			require.Equal(t, "new", value)
+		}
+		return err
+	})
+}
+
+func TestAReplicaCatchesUpFromASnapshotAndOneClockMovesNoLock(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 3)
+	a, b, away := g.nodes[0], g.nodes[1], g.nodes[2]
+	g.put(a, "doomed", 1000)
+	g.check(away)
+	away.crash()
+	delete(g.want, "doomed")
+	g.retry(func() error { return a.Replace("doomed", nil) })
+	// More than the leader keeps in memory.
+	for i := range 5 {
+		g.retry(func() error { return set(t, b.partition(), fmt.Sprint("big", i), string(make([]byte, 900_000))) })
+	}
+	g.put(b, "later", 2<<20)
+	g.retry(a.Meta.Compact)
+	g.retry(b.Meta.Compact)
+
+	away.skew = 48 * time.Hour
+	g.start(away)
+	g.settle()
+	g.eventually("the replica has the snapshot", func() bool {
+		view, err := away.partition().StaleView()
+		if err != nil {
+			return false
+		}
+		defer view.Close()
+		_, doomed, _ := view.Get([]byte("odoomed"))
+		_, later, _ := view.Get([]byte("olater"))
+		return later && !doomed
+	})
+	require.NoError(t, away.Meta.Verify())
+	for _, n := range g.nodes {
+		assert.WithinDuration(t, time.Now(), n.cluster.LockTime(), time.Minute)
+	}
+	a.crash()
+	g.check(away)
+}

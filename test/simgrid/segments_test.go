@@ -1,0 +1,167 @@
+package simgrid
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"sgd/disk/simdisk"
+	"sgd/ilm"
+	"sgd/internal/meta"
+	"sgd/internal/roster"
+	"sgd/internal/storage"
+	"sgd/internal/storagetest"
+	"sgd/raid"
+)
+
+// requireNoLeak empties the grid, and waits until only the journals use extents.
+func (g *grid) requireNoLeak() {
+	g.t.Helper()
+	for name := range g.want {
+		g.retry(func() error { return g.nodes[0].Replace(name, nil) })
+		delete(g.want, name)
+	}
+	for _, n := range g.nodes {
+		g.eventually("no segment is left", func() bool {
+			_ = n.Blobs.Sweep(g.t.Context()) // The next look shows how it went.
+			return len(n.Segments.Segments()) == 0
+		})
+	}
+	for _, n := range g.nodes {
+		// A start takes back the grants that a crash left behind; otherwise that takes minutes.
+		n.crash()
+		g.start(n)
+		g.settle()
+		g.eventually("no extent is left", func() bool {
+			used, usage := 0, n.Meta.Usage()
+			for _, d := range n.Drives() {
+				used += d.Extents - d.Free - n.Journal.SpareOn(d.ID)
+			}
+			return used == (usage.Log+usage.Snapshots)*usage.Mirrors
+		})
+	}
+}
+
+func TestANodeWithDataGrowsIntoAGridThatLosesANodeForGood(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 1)
+	first := g.nodes[0]
+	first.Fill("old")
+	assert.Zero(t, first.overview().CanLoseNodes)
+	g.add()
+	g.add()
+	g.add()
+	g.settle()
+	require.Equal(t, 1, g.nodes[1].overview().CanLoseNodes)
+
+	dead := first.Node
+	first.crash()
+	g.nodes = g.nodes[1:]
+	survivor := g.nodes[0]
+	g.check(survivor)
+	g.retry(func() error {
+		exposure, err := survivor.healer.Exposure()
+		if err != nil {
+			return err
+		}
+		return survivor.cluster.Remove(t.Context(), dead, exposure, false)
+	})
+	g.eventually("it is forgotten", func() bool { return survivor.Roster.Current().Node(dead) == nil })
+	g.settle()
+	require.Equal(t, 1, survivor.overview().CanLoseNodes)
+	g.nodes[1].crash()
+	g.check(g.nodes[2])
+}
+
+func TestWritersAndReadersOnOtherNodes(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 3)
+	t.Run("a deposed writer commits nothing", func(t *testing.T) { deposedWriter(t, g) })
+	t.Run("a read holds its space on every node", func(t *testing.T) { heldRead(t, g) })
+	t.Run("a slow node is read around", func(t *testing.T) { slowNode(t, g) })
+}
+
+func deposedWriter(t *testing.T, g *grid) {
+	writer, other := g.nodes[0], g.nodes[1]
+	plan, err := writer.Planner.Ingest(ilm.Object{Size: 4}, false)
+	require.NoError(t, err)
+	pending, err := writer.Blobs.Write(t.Context(), writer.Scope("late"), plan, bytes.NewReader([]byte("late")))
+	require.NoError(t, err)
+	defer pending.Close()
+	segment := writer.Segments.Highest()
+	g.retry(func() error { return other.Segments.Expect(segment) })
+	require.ErrorIs(t, other.Blobs.Reclaim(segment), raid.ErrBusy)
+
+	// The partition's fence has to do it alone, as for a writer that has not heard of the roster's change.
+	g.retry(func() error {
+		return other.partition().Update(t.Context(), nil, func(txn *meta.Txn) error {
+			txn.Fence(append([]byte{'f'}, writer.Node.UUID[:]...), int64(writer.Roster.Session()+1), nil)
+			return nil
+		})
+	})
+	require.ErrorIs(t, writer.Replace("late", pending), roster.ErrSessionEnded)
+
+	g.retry(func() error {
+		return other.Roster.Change(t.Context(), func(r *roster.Roster) error {
+			r.Node(writer.Node).Session++
+			return nil
+		})
+	})
+	g.eventually("another node reclaims it", func() bool {
+		_ = other.Blobs.Reclaim(segment) // Its keeper may be first.
+		_, exists := other.Segments.Segment(segment)
+		return !exists
+	})
+	require.ErrorIs(t, writer.Replace("late", pending), roster.ErrSessionEnded)
+	g.put(writer, "next", 100)
+	g.check(other)
+}
+
+func heldRead(t *testing.T, g *grid) {
+	writer, reader := g.nodes[0], g.nodes[1]
+	g.put(writer, "held", 3<<20)
+	want := g.want["held"]
+	view, err := reader.partition().View()
+	require.NoError(t, err)
+	defer view.Close()
+	ref, _, err := storagetest.LookUp(view, "held")
+	require.NoError(t, err)
+	lease := reader.Blobs.Lease(view, reader.Scope("held"))
+	defer lease.Close()
+	require.NoError(t, lease.Hold(ref, 0, ref.Size))
+
+	g.retry(func() error { return writer.Replace("held", nil) })
+	delete(g.want, "held")
+	g.eventually("its segments are reclaimed", func() bool {
+		return !slices.ContainsFunc(writer.Segments.Segments(), func(s raid.SegmentState) bool { return s.Placement.Data > 1 })
+	})
+	g.settle()
+	for _, n := range g.nodes {
+		g.retry(func() error { return n.Tidy(t.Context()) })
+	}
+	// Drives give out their lowest free extents first, so this would land on it.
+	g.put(writer, "successor", 12<<20)
+	body := lease.Open(t.Context(), ref, 0, ref.Size)
+	defer body.Close()
+	got, err := io.ReadAll(body)
+	require.NoError(t, err)
+	assert.True(t, bytes.Equal(want, got))
+}
+
+func slowNode(t *testing.T, g *grid) {
+	g.put(g.nodes[0], "wide", 3<<20)
+	slow := g.nodes[2]
+	for _, d := range slow.Disks[3:] {
+		d.SetFaults(simdisk.Faults{Hang: true})
+		defer d.SetFaults(simdisk.Faults{})
+	}
+	got, err := g.nodes[0].Get("wide")
+	require.NoError(t, err)
+	assert.True(t, bytes.Equal(g.want["wide"], got))
+	// Nobody has waited for the drives' deadline.
+	assert.False(t, slices.ContainsFunc(slow.Drives(), func(d storage.Drive) bool { return d.Failure != nil }))
+}
