@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
 
 // This file keeps the store's copy of the segment table, and makes and seals segments.
@@ -75,6 +76,15 @@ func (s *Store) Highest() SegmentID {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.highest
+}
+
+// RestAfter is how long background work should pause after a look at the table took so long and found nothing to do.
+// That keeps a huge table from using a core. A look at a small one was slow only for having waited for other nodes.
+func (s *Store) RestAfter(look time.Duration) time.Duration {
+	const factor, perSegment = 20, 100 * time.Microsecond
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return min(look*factor, time.Duration(len(s.segments))*perSegment, time.Minute)
 }
 
 // Expect waits for the table if committed metadata names a segment that is newer than any known here.

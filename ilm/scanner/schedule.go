@@ -160,8 +160,7 @@ func (s *Service) repeat(
 		began, pause := time.Now(), lookEvery
 		worked, err := step(ctx)
 		if !worked {
-			// Even finding nothing to do takes a while on a huge, busy node.
-			pause = max(pause, min(time.Since(began)*restFactor, time.Minute))
+			pause = max(pause, s.cfg.Storage.Segments.RestAfter(time.Since(began)))
 		}
 		if err != nil && ctx.Err() == nil && !errors.Is(err, ErrReplaced) && !s.outage(err) && err.Error() != reported {
 			reported = err.Error()

@@ -26,8 +26,6 @@ import (
 
 const (
 	tendEvery = 500 * time.Millisecond
-	// restFactor keeps a look at a huge segment table to a small part of the time.
-	restFactor = 20
 	// touchLimit outlasts an election, so that one does not take every node out of service.
 	touchLimit = 6 * time.Second
 )
@@ -101,11 +99,8 @@ func (c *Cluster) repeat(ctx context.Context, what string, step func(context.Con
 	for reported := ""; ctx.Err() == nil; {
 		began := time.Now()
 		err := step(ctx)
-		rest := tendEvery
-		if err == nil {
-			// Waiting for other nodes is not work.
-			rest = max(rest, min(time.Since(began)*restFactor, touchLimit/3))
-		} else if ctx.Err() == nil && !errors.Is(err, meta.ErrUnavailable) && err.Error() != reported {
+		rest := max(tendEvery, min(c.Storage.Segments.RestAfter(time.Since(began)), touchLimit/3))
+		if err != nil && ctx.Err() == nil && !errors.Is(err, meta.ErrUnavailable) && err.Error() != reported {
 			reported = err.Error()
 			c.Log.Warn("cannot "+what, "error", err)
 		}

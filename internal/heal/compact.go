@@ -92,7 +92,7 @@ func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 		return false, err
 	}
 	// Looking at a huge table is costly, so a round lasts long enough to be worth it.
-	end := time.Now().Add(max(time.Since(began)*restFactor, shortestRound))
+	end := time.Now().Add(max(h.Storage.Segments.RestAfter(time.Since(began)), shortestRound))
 	var dead []raid.SegmentID
 	for ; len(victims) > 0 && victims[0].live == 0; victims = victims[1:] {
 		h.Storage.Segments.Seal(victims[0].ID)

@@ -70,8 +70,6 @@ func (h *Healer) Pace(ctx context.Context, bytes int) error { return h.pacer.wai
 const (
 	restEvery  = time.Second
 	probeEvery = 5 * time.Second
-	// restFactor keeps a loop whose look at a huge table finds nothing to do from using a core.
-	restFactor = 20
 )
 
 // Run works until ctx ends.
@@ -108,7 +106,7 @@ func (h *Healer) loop(
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(min(time.Since(began)*restFactor, time.Minute)):
+		case <-time.After(h.Storage.Segments.RestAfter(time.Since(began))):
 		}
 		select {
 		case <-ctx.Done():

@@ -3,6 +3,7 @@ package peer
 import (
 	"context"
 	"maps"
+	"net"
 	"slices"
 	"time"
 
@@ -63,6 +64,7 @@ func (l *link) askPing() {
 // watch pings the node for as long as it is in the grid.
 func (l *link) watch() {
 	defer l.closeAll()
+	defer func() { l.state.Store(&Status{net.ErrClosed, time.Now()}) }()
 	every := l.network.config.PingEvery
 	for first := true; l.life.Err() == nil; first = false {
 		if err := l.ping(); err == nil {
