@@ -23,14 +23,18 @@ func (r Rows) Release() { r.buffer.Release() }
 // cannot be had, the error says why and the result holds the rows before it. The caller always
 // releases the result.
 func (p *Pool) ReadRows(priority disk.Priority, segment *Segment, column, first, rows int) (Rows, error) {
-	w := p.window(priority, segment, first, rows)
-	w.hasty = priority == disk.Client && segment.Placement.Parity > 0
-	result, err := w.readColumn(column)
-	if err != nil && w.outran.Load() {
+	// If too many drives were slow, the next try waits longer for all, not for ever for the slowest.
+	for leeway := 1; ; leeway *= leewayGrowth {
+		w := p.window(priority, segment, first, rows)
+		if priority == disk.Client && segment.Placement.Parity > 0 && leeway <= mostLeeway {
+			w.leeway = leeway
+		}
+		result, err := w.readColumn(column)
+		if err == nil || !w.outran.Load() {
+			return result, err
+		}
 		result.Release()
-		return p.window(priority, segment, first, rows).readColumn(column)
 	}
-	return result, err
 }
 
 func (w *window) readColumn(column int) (Rows, error) {

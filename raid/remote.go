@@ -50,8 +50,9 @@ func (p *Pool) SetRemote(node disk.NodeID, site string, drives []RemoteState) {
 
 const (
 	// A read from another node is given up for the other shards after slowFactor times the usual wait for its grade.
-	slowFactor    = 8
-	leastPatience = 50 * time.Millisecond
+	slowFactor               = 8
+	leastPatience            = 50 * time.Millisecond
+	leewayGrowth, mostLeeway = 4, 256
 	// usualWeight is about how many reads the usual wait is an average of.
 	usualWeight = 64
 )
@@ -70,7 +71,7 @@ func (p *readPace) note(wait time.Duration) {
 
 // read is the window's rows of one extent.
 func (w *window) read(drive Source, extent Extent) (*disk.Buffer, error) {
-	if _, remote := drive.(Remote); !remote || !w.hasty {
+	if _, remote := drive.(Remote); !remote || w.leeway == 0 {
 		return drive.Read(w.priority, extent.Index, w.first, w.rows)
 	}
 	type result struct {
@@ -88,7 +89,7 @@ func (w *window) read(drive Source, extent Extent) (*disk.Buffer, error) {
 	}()
 	pace, began := &w.pool.pace[min(drive.Label().Grade, disk.HDD)], time.Now()
 	defer func() { pace.note(time.Since(began)) }()
-	patience := time.NewTimer(pace.patience())
+	patience := time.NewTimer(pace.patience() * time.Duration(w.leeway))
 	defer patience.Stop()
 	select {
 	case r := <-results:

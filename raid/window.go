@@ -17,8 +17,9 @@ type window struct {
 	segment     *Segment
 	first, rows int
 	shards      []shardRows
-	// hasty gives up on another node's drive that is slow, and outran says that it has.
-	hasty  bool
+	// leeway is how many times the usual patience another node's drive gets, or zero for no limit. outran says that
+	// one has been given up on.
+	leeway int
 	outran atomic.Bool
 }
 
