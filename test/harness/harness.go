@@ -1,7 +1,7 @@
 // Package harness runs the built sgd for tests, the way an operator and an S3 client would.
 //
 // Invariants:
-//   - Every daemon listens on loopback, at ports that the kernel picks.
+//   - Every daemon listens on loopback, at ports that the kernel picks, or in a network namespace of its own.
 //   - A program inherits only PATH from the user, and has a home directory of its own.
 //   - What a test starts or makes is gone when it ends. A process also ends when the test binary dies.
 //   - A missing tool or privilege fails a test, and never skips it.
@@ -46,16 +46,23 @@ func runWithBinary(m *testing.M) error {
 		}
 		defer os.RemoveAll(dir)
 		path := filepath.Join(dir, "sgd")
-		build := exec.Command("go", "build", "-buildvcs=false", fmt.Sprintf("-race=%t", raceEnabled()),
-			"-ldflags=-w", "-o", path, "sgd/cmd/sgd")
-		if output, err := build.CombinedOutput(); err != nil {
-			return fmt.Errorf("build sgd: %w\n%s", err, output)
+		if err := build("sgd/cmd/sgd", path); err != nil {
+			return err
 		}
 		if err := os.Setenv(binaryVariable, path); err != nil {
 			return err
 		}
 	}
 	m.Run() // The test binary exits with its result once TestMain has returned.
+	return nil
+}
+
+func build(mainPackage, path string) error {
+	output, err := exec.Command("go", "build", "-buildvcs=false", fmt.Sprintf("-race=%t", raceEnabled()),
+		"-ldflags=-w", "-o", path, mainPackage).CombinedOutput()
+	if err != nil {
+		return fmt.Errorf("build %s: %w\n%s", mainPackage, err, output)
+	}
 	return nil
 }
 
