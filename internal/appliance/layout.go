@@ -55,9 +55,7 @@ func (p Plan) Layout(drives []Drive) (Layout, error) {
 	if len(chosen) > storage.MaxDrives {
 		return Layout{}, fmt.Errorf("a node has at most %d drives, not %d", storage.MaxDrives, len(chosen))
 	}
-	slices.SortStableFunc(chosen, func(a, b PlannedDrive) int {
-		return cmp.Or(cmp.Compare(a.Grade, b.Grade), cmp.Compare(b.Size, a.Size))
-	})
+	slices.SortStableFunc(chosen, fittestFirst)
 	layout, holders := Layout{StateSize: p.StateSize}, 0
 	for i, d := range chosen {
 		if size := cmp.Or(p.StateSize, usualStateSize(d.Size)); holders < copies && fits(size, d.Size) {
@@ -78,6 +76,11 @@ func (p Plan) Layout(drives []Drive) (Layout, error) {
 	}
 	layout.Notices = shortcomings(grades)
 	return layout, nil
+}
+
+// fittestFirst prefers large flash drives for the state, and does not depend on the order in which drives appeared.
+func fittestFirst(a, b PlannedDrive) int {
+	return cmp.Or(cmp.Compare(a.Grade, b.Grade), cmp.Compare(b.Size, a.Size), cmp.Compare(a.Serial, b.Serial))
 }
 
 func trueFirst(a, b bool) int {

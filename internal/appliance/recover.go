@@ -114,7 +114,7 @@ func (m *Machine) recoveryLayout(ctx context.Context, plan Plan, drives, members
 	if len(layout.Drives) == 0 {
 		return Layout{}, errors.New("none of the node's drives has a place for a state volume: choose a new drive for it")
 	}
-	slices.SortStableFunc(layout.Drives, func(a, b PlannedDrive) int { return int(a.Grade) - int(b.Grade) })
+	slices.SortStableFunc(layout.Drives, fittestFirst)
 	layout.Notices = nil
 	return layout, nil
 }
