@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"sgd/internal/config"
 	"sgd/internal/network"
@@ -75,7 +76,7 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 	var plan Plan
 	document, err := yamlfile.Decode(name, text, &plan)
 	if err != nil {
-		return Plan{}, err
+		return Plan{}, withoutPasswords(err, text)
 	}
 	for _, m := range slices.Concat(plan.mistakes(), plan.driveMistakes()) {
 		err = errors.Join(err, document.Errorf(m.key, "%v", m.err))
@@ -87,6 +88,27 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 		return Plan{}, fmt.Errorf("%s: %w", name, err)
 	}
 	return plan, nil
+}
+
+// withoutPasswords keeps a mistyped line from being quoted to the log, and to a screen that anybody can read.
+func withoutPasswords(err error, text []byte) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // Each is looked at in turn.
+		var all error
+		for _, each := range joined.Unwrap() {
+			all = errors.Join(all, withoutPasswords(each, text))
+		}
+		return all
+	}
+	found, ok := errors.AsType[*yamlfile.Error](err)
+	plain, _ := yamlfile.DecodeText("", text) // What is not text has no lines to quote.
+	lines := strings.Split(strings.ToLower(string(plain)), "\n")
+	if !ok || found.Line < 1 || found.Line > len(lines) || !strings.Contains(lines[found.Line-1], "password") {
+		return err
+	}
+	return &yamlfile.Error{
+		File: found.File, Line: found.Line,
+		Message: `this line has a mistake, and is not quoted; allowed: password: "TEXT", on a line of its own`,
+	}
 }
 
 type mistake struct {

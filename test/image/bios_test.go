@@ -4,6 +4,7 @@ package image
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
 	"net"
@@ -21,6 +22,8 @@ import (
 	"sgd/internal/admin"
 	"sgd/internal/appliance"
 	"sgd/internal/network"
+	"sgd/internal/password"
+	"sgd/internal/secret"
 	"sgd/net/link"
 	"sgd/test/harness"
 )
@@ -41,9 +44,12 @@ network:
 // TestBIOS follows one machine from its unattended set-up through all that may happen to it.
 func TestBIOS(t *testing.T) {
 	s := newSite(t)
+	hash, err := password.Hash(thePassword, rand.Reader)
+	require.NoError(t, err)
 	url, sum := s.publish("node1.yaml", fmt.Sprintf(
-		"name: node1\npassword: %s\nallDrives: {count: 7, erase: true}\nhandover: {url: %s, certificateSha256: '%x'}%s",
-		thePassword, s.secure.URL, sha256.Sum256(s.secure.Certificate().Raw), networkSection(link.ActiveBackup)))
+		"name: node1\npasswordHash: %s\nallDrives: {count: 7, erase: true}\n"+
+			"handover: {url: %s, certificateSha256: '%x'}%s",
+		hash, s.secure.URL, sha256.Sum256(s.secure.Certificate().Raw), networkSection(link.ActiveBackup)))
 	// The plan consents to erase every drive, and stays on the command line at every boot.
 	s.bootWith("sgd.setup=" + url + " sgd.setup.sha256=" + sum)
 	m := newMachine(t, s, false)
@@ -51,6 +57,9 @@ func TestBIOS(t *testing.T) {
 	await(t, "the boot, the set-up and the handover", func() bool { return len(s.kits) > 0 })
 	o := newOperator(s, <-s.kits)
 	first := o.awaitHealth()
+	recovery, err := secret.ReadRecovery(filepath.Join(o.kit, "sgd-recovery.txt"))
+	require.NoError(t, err)
+	require.Equal(t, first.GridID.String(), recovery.GridID)
 	checkDrives(t, o)
 	checkSystem(t, m)
 	checkFirewall(t, s, o)
@@ -116,7 +125,7 @@ func checkSystem(t *testing.T, m *machine) {
 	require.Empty(t, m.run(`grep -v ' \(rootfs\|tmpfs\|devtmpfs\) ' /proc/mounts | grep ' / '`), "the root is in RAM")
 	await(t, "time sync", func() bool { return m.run("ls /run/systemd/timesync") == "synchronized" })
 	require.Equal(t, "0", m.run(fmt.Sprintf(
-		`journalctl -a | grep -c -e "$(tail -c 17 /var/lib/sgd/master.key | head -c 8)" -e '%s'`, thePassword)),
+		`journalctl -a | grep -c -e "$(tail -c 17 /var/lib/sgd/master.key | head -c 8)" -e '%s' -e argon2`, thePassword)),
 		"secrets in the log")
 }
 
@@ -168,8 +177,10 @@ func awaitPorts(t *testing.T, o *operator, count int) {
 func switchToLACP(t *testing.T, s *site, o *operator) {
 	path := filepath.Join(t.TempDir(), "network.yaml")
 	require.NoError(t, os.WriteFile(path, []byte(networkSection(link.LACP)), 0o600))
-	// The change cuts off its own answer.
-	t.Log(o.sgd.Try("net", "apply", path, "--timeout", "20m"))
+	// Making the bond anew may cut off the answer.
+	if applied := o.sgd.Try("net", "apply", path, "--timeout", "20m"); applied.Stdout != "" {
+		require.Contains(t, applied.Stdout, "the switch does not answer LACP")
+	}
 	s.trunk.locked(func() { s.trunk.lacp = true })
 	await(t, "the change to be confirmed over LACP", func() bool { return o.sgd.Try("net", "confirm").Code == 0 })
 	require.Equal(t, link.LACP, networkStatus(t, o).Networks[0].BondMode)

@@ -18,13 +18,11 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/stretchr/testify/require"
 
 	"sgd/internal/admin"
 	"sgd/internal/certs"
-	"sgd/internal/secret"
 	"sgd/internal/units"
 	"sgd/test/harness"
 )
@@ -37,9 +35,14 @@ const (
 
 // operator is at the workstation, with the node's access kit and a tenant. It remembers what was acknowledged.
 type operator struct {
-	t   *testing.T
-	sgd harness.Program
-	s3  *s3.Client
+	t    *testing.T
+	site *site
+	// kit is the directory of the unpacked access kit.
+	kit       string
+	sgd       harness.Program
+	tenant    admin.NewTenant
+	transport *http.Transport
+	s3        *s3.Client
 
 	mu     sync.Mutex
 	stored map[string][sha256.Size]byte
@@ -48,37 +51,34 @@ type operator struct {
 }
 
 func newOperator(s *site, kit []byte) *operator {
-	t, dir := s.t, s.t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "kit.tar"), kit, 0o600))
-	harness.Find(t, "tar").Run("-C", dir, "-xf", filepath.Join(dir, "kit.tar"))
-	dir = filepath.Join(dir, "sgd-access")
-	o := &operator{t: t, stored: map[string][sha256.Size]byte{}}
-	o.sgd = s.ns.Enter(harness.Sgd(t).WithEnv("SGD_CONFIG=" + filepath.Join(dir, "sgd.yaml")))
-	status := o.awaitStatus("the node to answer", func(admin.Status) bool { return true })
-	if path := filepath.Join(dir, "sgd-recovery.txt"); fileExists(path) {
-		recovery, err := secret.ReadRecovery(path)
-		require.NoError(t, err)
-		require.Equal(t, status.GridID.String(), recovery.GridID)
-	}
-
-	tenant := harness.Decode[admin.NewTenant](t, o.sgd.Run("tenant", "create", "tests", "--json"))
-	tlsConfig, err := certs.ClientConfig(filepath.Join(dir, "ca.crt"))
-	require.NoError(t, err)
-	transport := &http.Transport{DialContext: s.ns.DialContext, TLSClientConfig: tlsConfig, MaxIdleConnsPerHost: writers}
-	t.Cleanup(transport.CloseIdleConnections)
-	o.s3 = s3.New(s3.Options{
-		BaseEndpoint: aws.String("https://" + nodeAddress + ":18082"), Region: harness.Region, UsePathStyle: true,
-		Credentials: credentials.NewStaticCredentialsProvider(tenant.AccessKey, tenant.SecretKey, ""),
-		Retryer:     aws.NopRetryer{}, HTTPClient: &http.Client{Transport: transport},
-	})
-	_, err = o.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: aws.String(bucket)})
-	require.NoError(t, err)
+	o := &operator{t: s.t, site: s, stored: map[string][sha256.Size]byte{}}
+	o.useKit(kit)
+	o.tenant = harness.Decode[admin.NewTenant](o.t, o.sgd.Run("tenant", "create", "tests", "--json"))
+	_, err := o.s3.CreateBucket(o.t.Context(), &s3.CreateBucketInput{Bucket: aws.String(bucket)})
+	require.NoError(o.t, err)
 	return o
 }
 
-func fileExists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
+// useKit returns when the node answers to it.
+func (o *operator) useKit(kit []byte) {
+	t, ns, dir := o.t, o.site.ns, o.t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "kit.tar"), kit, 0o600))
+	harness.Find(t, "tar").Run("-C", dir, "-xf", filepath.Join(dir, "kit.tar"))
+	o.kit = filepath.Join(dir, "sgd-access")
+	o.sgd = ns.Enter(harness.Sgd(t).WithEnv("SGD_CONFIG=" + filepath.Join(o.kit, "sgd.yaml")))
+	o.awaitStatus("the node to answer", func(admin.Status) bool { return true })
+
+	tlsConfig, err := certs.ClientConfig(filepath.Join(o.kit, "ca.crt"))
+	require.NoError(t, err)
+	o.transport = &http.Transport{DialContext: ns.DialContext, TLSClientConfig: tlsConfig, MaxIdleConnsPerHost: writers}
+	t.Cleanup(o.transport.CloseIdleConnections)
+	o.s3 = s3.New(s3.Options{
+		BaseEndpoint: aws.String("https://" + nodeAddress + ":18082"), Region: harness.Region, UsePathStyle: true,
+		Retryer: aws.NopRetryer{}, HTTPClient: &http.Client{Transport: o.transport},
+		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
+			return aws.Credentials{AccessKeyID: o.tenant.AccessKey, SecretAccessKey: o.tenant.SecretKey}, nil
+		}),
+	})
 }
 
 func (o *operator) awaitStatus(what string, met func(admin.Status) bool) (status admin.Status) {
@@ -118,6 +118,7 @@ func (o *operator) load() (stop func() []error) {
 	return func() (failed []error) {
 		cancel()
 		group.Wait()
+		o.transport.CloseIdleConnections() // They may be to a machine that has lost its power.
 		failed, o.failed = o.failed, nil
 		return failed
 	}

@@ -42,9 +42,7 @@ type machine struct {
 	qemu    harness.Resident
 	monitor *json.Decoder
 	qmp     net.Conn
-	console net.Conn
-	shell   *bufio.ReadWriter
-	tty     net.Conn
+	screen  *screen
 	slots   []string
 }
 
@@ -80,7 +78,7 @@ func (m *machine) powerOn(serials ...string) {
 	m.slots = make([]string, nvmeSlots)
 	boot := "virtio-net-pci,netdev=boot,bootindex=1,mac=" + bootMAC
 	args := []string{
-		"-machine", "q35", "-accel", "tcg", "-cpu", "max", "-smp", "2", "-m", "2048", "-nodefaults", "-display", "none",
+		"-machine", "q35", "-accel", "tcg", "-cpu", "qemu64", "-smp", "2", "-m", "2048", "-nodefaults", "-display", "none",
 		"-vga", "std", "-qmp", m.socket("qmp"), "-serial", m.socket("console"), "-serial", m.socket("shell"),
 		"-device", "i6300esb", "-device", "virtio-rng-pci", "-device", "virtio-scsi-pci,id=hba",
 		"-netdev", "tap,id=boot,ifname=eth0,script=no,downscript=no",
@@ -103,15 +101,14 @@ func (m *machine) powerOn(serials ...string) {
 		args = append(args, "-drive", file, "-device", device)
 	}
 	m.qemu = m.site.ns.Start(harness.Find(m.t, "qemu-system-x86_64"), args...)
-	m.qmp, m.console, m.tty = m.connect("qmp"), m.connect("console"), m.connect("shell")
+	m.qmp, m.screen = m.connect("qmp"), newScreen(m.t, m.connect("console"))
 	m.monitor = json.NewDecoder(m.qmp)
-	m.shell = bufio.NewReadWriter(bufio.NewReader(m.tty), bufio.NewWriter(m.tty))
 	m.execute(`{"execute": "qmp_capabilities"}`)
-	m.watchConsole()
 	qemu := m.qemu
 	m.t.Cleanup(func() {
 		if m.t.Failed() && qemu.Running() {
-			m.t.Log(m.try("journalctl --no-pager -o short-monotonic -n 150; cat /proc/net/bonding/*", time.Minute))
+			m.t.Log(m.try("dmesg -l err,warn | tail -n 30; journalctl -o short-monotonic -n 80 -u sgd -u sgd-appliance",
+				time.Minute))
 		}
 	})
 }
@@ -173,13 +170,14 @@ func (m *machine) setLink(port int, up bool) {
 // try runs a command in the debugging shell, and returns what it has printed by the deadline.
 func (m *machine) try(command string, timeout time.Duration) string {
 	marker := fmt.Sprint(time.Now().UnixNano())
-	_ = m.tty.SetDeadline(time.Now().Add(timeout))
+	shell := m.connect("shell")
+	defer shell.Close()
+	_ = shell.SetDeadline(time.Now().Add(timeout))
 	// The quotes keep the echo of the command from looking like its output.
-	fmt.Fprintf(m.shell, "echo; echo ''begin%s; { %s; } 2>&1 | cat; echo; echo ''end%[1]s\n", marker, command)
-	_ = m.shell.Flush()
+	fmt.Fprintf(shell, "echo; echo ''begin%s; { %s; } 2>&1 | cat; echo; echo ''end%[1]s\n", marker, command)
 	var output strings.Builder
-	for {
-		line, err := m.shell.ReadString('\n')
+	for lines := bufio.NewReader(shell); ; {
+		line, err := lines.ReadString('\n')
 		switch text := strings.TrimSpace(line); {
 		case err != nil || text == "end"+marker:
 			return strings.TrimSpace(output.String())

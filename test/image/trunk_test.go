@@ -105,7 +105,7 @@ func (k *trunk) carries(port int) bool {
 func (k *trunk) send(port int, frame []byte) {
 	conn := k.ports[port].conn
 	_ = conn.SetWriteDeadline(time.Now().Add(time.Second))
-	_, _ = conn.WriteToUnix(frame, &net.UnixAddr{Name: k.socket("nic", port)})
+	_, _ = conn.WriteToUnix(frame, &net.UnixAddr{Net: "unixgram", Name: k.socket("nic", port)})
 }
 
 func tag() []byte { return binary.BigEndian.AppendUint16([]byte{0x81, 0x00}, vlan) }
