@@ -105,6 +105,7 @@ func parseAddress(message []byte, now time.Time) (address, bool) {
 	header := nl.DeserializeIfAddrmsg(message)
 	attributes, err := nl.ParseRouteAttr(message[unix.SizeofIfAddrmsg:])
 	a := address{device: int(header.Index), duplicate: header.Flags&unix.IFA_F_DADFAILED != 0}
+	a.learnt = header.Family == unix.AF_INET6 && header.Flags&unix.IFA_F_PERMANENT == 0
 	var local, peer netip.Addr
 	for _, attribute := range attributes {
 		switch attribute.Attr.Type {

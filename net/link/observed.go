@@ -57,6 +57,7 @@ type address struct {
 	ours      bool
 	expires   time.Time // zero: never
 	duplicate bool      // IPv6 found another host with it
+	learnt    bool      // IPv6 made it from a router's advertisement, which may be for ever
 }
 
 type route struct {
@@ -121,7 +122,8 @@ func (o observed) nic(name string) (device, error) {
 func (o observed) foreignAddress(d device) (netip.Prefix, bool) {
 	for _, a := range o.addresses {
 		ip := a.prefix.Addr()
-		if a.device == d.index && !a.ours && (ip.Is4() || (!ip.IsLinkLocalUnicast() && a.expires.IsZero())) {
+		madeUp := ip.Is6() && (ip.IsLinkLocalUnicast() || a.learnt || !a.expires.IsZero())
+		if a.device == d.index && !a.ours && !madeUp {
 			return a.prefix, true
 		}
 	}

@@ -121,6 +121,8 @@ func checkDrives(t *testing.T, o *operator) {
 func checkSystem(t *testing.T, m *machine) {
 	require.Empty(t, m.run("systemctl --failed --no-legend"))
 	require.Equal(t, "node1", m.run("uname -n"))
+	require.Equal(t, "[sgd: was down, mtu 1500]", m.run("cat /sys/class/net/e*/ifalias | sort -u"),
+		"the set-up gave the boot port back, although a router had advertised a prefix for ever")
 	require.Equal(t, "active", m.run("cat /sys/class/watchdog/watchdog0/state"))
 	require.Empty(t, m.run(`grep -v ' \(rootfs\|tmpfs\|devtmpfs\) ' /proc/mounts | grep ' / '`), "the root is in RAM")
 	await(t, "time sync", func() bool { return m.run("ls /run/systemd/timesync") == "synchronized" })
