@@ -46,13 +46,13 @@ linters:
         meta:
           list-mode: lax
           files: ["**/internal/meta/**", "!$test"]
-          deny: [{pkg: sgd/, desc: meta knows only segments and drives}]
-          allow: [sgd/internal/meta, sgd/raid, sgd/disk, sgd/internal/codec, sgd/internal/atomicfile]
+          deny: [{pkg: sgd/, desc: "meta knows only segments, drives and peers"}]
+          allow: [sgd/internal/meta, sgd/internal/peer, sgd/raid, sgd/disk, sgd/internal/codec, sgd/internal/atomicfile]
         below-object:
           list-mode: lax
           files:
             - "**/ilm/*.go"
-            - "**/internal/{blob,checksum,grid,heal,lifecycle,secret,storage,tenant}/**"
+            - "**/internal/{blob,checksum,cluster,grid,heal,lifecycle,peer,roster,secret,storage,tenant}/**"
             - "!$test"
           deny:
             - {pkg: sgd/internal/object, desc: the object layer is above this one}
@@ -72,7 +72,7 @@ linters:
             - {pkg: sgd/internal/cli, desc: only the binary imports the commands}
         below-admin:
           list-mode: lax
-          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin,console,appliance}/**", "!**/test/**", "!$test"]
+          files: ["$all", "!**/cmd/**", "!**/internal/{node,cli,admin,console,appliance,support}/**", "!**/test/**", "!$test"]
           deny: [{pkg: sgd/internal/admin, desc: the admin API is above this layer}]
   exclusions:
     presets: [std-error-handling]

@@ -33,6 +33,7 @@ type Pool struct {
 	extentRows int
 	buffers    *disk.Buffers
 	coders     coders
+	ledger     Ledger
 	// restoring bounds the degraded reads under way, each of which takes k times its size.
 	restoring chan struct{}
 	pace      [disk.HDD + 1]readPace

@@ -79,11 +79,29 @@ func (p *Pool) encode(layout Layout, shards []*disk.Buffer) error {
 	return coder.Encode(memory)
 }
 
+// Ledger knows which segment each of this node's extents is for. Another node may have moved a shard away, and its
+// extent may have been reused, since a writer here last looked at the segment.
+type Ledger interface {
+	// Enter keeps the extent the segment's until Leave. It fails with ErrRegroup if it no longer is.
+	Enter(nonce uint64, extent Extent) error
+	Leave(extents ...Extent)
+}
+
+// UseLedger comes before the first write to a segment of the table.
+func (p *Pool) UseLedger(ledger Ledger) { p.ledger = ledger }
+
 func (p *Pool) write(priority disk.Priority, segment *Segment, extent Extent, row int, data *disk.Buffer) error {
 	switch drive := p.drive(extent.Address).(type) {
 	case Remote:
 		return drive.WriteFor(segment.Nonce, priority, extent.Index, row, data)
 	case Drive:
+		// The journal's segments have no ID, and only this node moves them.
+		if p.ledger != nil && segment.ID != 0 {
+			if err := p.ledger.Enter(segment.Nonce, extent); err != nil {
+				return err
+			}
+			defer p.ledger.Leave(extent)
+		}
 		return drive.Write(priority, extent.Index, row, data)
 	}
 	return ErrAbsent

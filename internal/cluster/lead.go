@@ -31,7 +31,7 @@ func (c *Cluster) planned(r *roster.Roster, groups []meta.GroupStatus) *roster.R
 	next := r.Clone()
 	next.Replan(func(id disk.NodeID) roster.Presence {
 		switch silence := c.silence(id); {
-		case silence == 0:
+		case silence == 0 && !c.Storage.Meta.FullOn(id):
 			return roster.Present
 		case silence < c.NodeDelay() || r.Node(id).Maintenance:
 			return roster.Away

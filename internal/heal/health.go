@@ -22,6 +22,8 @@ type Health struct {
 	ExtentSize int64
 	// Segments counts all that hold data. Degraded ones lack a drive; Unreadable ones too many.
 	Segments, Degraded, Unreadable int
+	// Damaged ones have rows that cannot be recomputed.
+	Damaged int
 	// LiveBytes is what stored objects take before redundancy.
 	LiveBytes int64
 	// Small and Large are the default placements on the drives as they are.
@@ -100,7 +102,6 @@ func (h *Healer) assessSegments(health *Health) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	health.MendedBlocks = h.mended
-	beyondRepair := 0
 	for _, segment := range segments {
 		if live[segment.ID] == 0 {
 			continue
@@ -113,7 +114,7 @@ func (h *Healer) assessSegments(health *Health) {
 		case spare < 0:
 			health.Unreadable++
 		case h.lostRows[segment.ID] > 0:
-			beyondRepair++
+			health.Damaged++
 		case spare < segment.Placement.Parity:
 			health.Degraded++
 		}
@@ -122,9 +123,9 @@ func (h *Healer) assessSegments(health *Health) {
 		health.problem("%d of %d segments have lost too many drives to be read whole. Bring the drives back.",
 			health.Unreadable, health.Segments)
 	}
-	if beyondRepair > 0 {
+	if health.Damaged > 0 {
 		health.problem("%d of %d segments have damage beyond repair. `sgd check` names the objects.",
-			beyondRepair, health.Segments)
+			health.Damaged, health.Segments)
 	}
 	if health.Degraded > 0 {
 		health.problem("%d of %d segments have less than their full redundancy.", health.Degraded, health.Segments)

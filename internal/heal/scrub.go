@@ -140,8 +140,14 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 		h.scrubber.journalUrgent = false
 		h.mu.Unlock()
 	}
-	began := time.Now()
+	began, progress := time.Now(), journal
 	for _, id := range ids {
+		// Only its writer knows how far an open segment goes.
+		if state, _ := h.Storage.Segments.Segment(id); state.Foreign && state.Writing {
+			h.Storage.AskToSeal(ctx, state.Segment)
+			continue
+		}
+		progress = true
 		if err := h.scrubSegment(ctx, id, h.Pace); err != nil {
 			h.blockTask(Verify, err)
 			return false, err
@@ -155,7 +161,7 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 		}
 	}
 	h.markUrgent(nil, doubted, false)
-	return true, nil
+	return progress, nil
 }
 
 // clearSuspects ends the suspicion of drives if nothing is left to verify.

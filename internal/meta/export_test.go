@@ -14,3 +14,10 @@ func (g *Group) ProposeFromEarlierTerm(key string) error {
 
 // Checkpoint flushes Badger now.
 func (s *Store) Checkpoint() error { return s.index.checkpoint() }
+
+// AwaitRoom puts the store where a full node is while it compacts, until the result is called.
+func (s *Store) AwaitRoom() (done func()) {
+	s.compacting.Lock()
+	s.space.Store(spaceNone)
+	return s.compacting.Unlock
+}

@@ -156,7 +156,7 @@ func (g *Group) Update(ctx context.Context, latch []byte, decide func(*Txn) erro
 	index, err := g.decide(ctx, open, decide)
 	if g.id == GridGroup && index > 0 {
 		// Whatever the outcome, what the caller reads next must not be older than what it was decided on.
-		if behind := g.catchUp(g.store.life, index); err == nil {
+		if behind := g.catchUp(g.store.life, index); behind != nil {
 			return behind
 		}
 	}

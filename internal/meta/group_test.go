@@ -13,6 +13,7 @@ import (
 
 	"sgd/disk/simdisk"
 	"sgd/internal/meta"
+	"sgd/internal/roster"
 	"sgd/internal/storagetest"
 )
 
@@ -163,4 +164,16 @@ func TestAFullJournalStillDeletes(t *testing.T) {
 	}
 	require.NoError(t, s.Meta.Compact())
 	require.NoError(t, put(group, "k", "room again"))
+}
+
+// A compaction waits for the grid group's entries, and applying one of those may store the roster.
+func TestStoringTheRosterDoesNotWaitForACompaction(t *testing.T) {
+	s := storagetest.New(t)
+	defer s.Meta.AwaitRoom()()
+	next := s.Roster.Current().Clone()
+	next.Revision++
+	require.NoError(t, roster.Keep(t.Context(), s.Meta.Local(), next))
+	kept, err := roster.Kept(s.Meta.Local())
+	require.NoError(t, err)
+	require.Equal(t, next.Revision, kept.Revision)
 }

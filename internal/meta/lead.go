@@ -156,8 +156,10 @@ func (o *localOpening) commit(txn *Txn) (uint64, error) {
 	if txn.empty() {
 		return o.confirm()
 	}
-	if err := r.admit(txn.allowWhenFull); err != nil {
-		return 0, err
+	if !txn.unconditional {
+		if err := r.admit(txn.allowWhenFull); err != nil {
+			return 0, err
+		}
 	}
 	c := &change{Txn: txn, term: o.term, done: make(chan verdict, 1)}
 	if err := r.enqueue(c); err != nil {

@@ -77,6 +77,12 @@ func (n *news) anyFull(group GroupID, peers *peer.Network) bool {
 	return false
 }
 
+// FullOn reports whether a node has last said that it has no room for more metadata.
+func (s *Store) FullOn(node disk.NodeID) bool {
+	told, _ := s.news.of(node, GridGroup)
+	return told.full || node == s.config.Node && s.Full()
+}
+
 func (r *replica) report() report {
 	s := r.store
 	told := report{

@@ -78,6 +78,8 @@ type Store struct {
 	rearrange chan struct{}
 	// standingBack says that this node would rather lead nothing.
 	standingBack atomic.Bool
+	// abstaining says that it must neither vote nor stand for election.
+	abstaining atomic.Bool
 	// sessions counts the views and changes that other nodes have open here.
 	sessions atomic.Int64
 

@@ -38,6 +38,12 @@ func (t *tail) GetLog(index uint64, entry *raft.Log) error {
 	if cached {
 		return nil
 	}
+	// After the leader's snapshot has emptied the log, Raft still believes in the overruled entries that were behind it,
+	// and refuses every append while it cannot find them. An entry of no term has it drop them.
+	if _, last, snapshot := t.Bounds(); last == 0 && index > snapshot && snapshot > 0 {
+		*entry = raft.Log{Index: index, Type: raft.LogNoop}
+		return nil
+	}
 	return t.Group.GetLog(index, entry)
 }
 

@@ -1,6 +1,7 @@
 package meta
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -66,6 +67,9 @@ func (*transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft
 }
 
 func send[Request, Response any](t *transport, to raft.ServerID, call peer.Request, in *Request, out *Response) error {
+	if t.replica.store.abstaining.Load() {
+		return errNoAnswer
+	}
 	var encoded []byte
 	if err := msgpack.NewEncoderBytes(&encoded, &t.encoding).Encode(in); err != nil {
 		return err
@@ -166,13 +170,17 @@ func (t *transport) askTerm(node disk.NodeID) *round[uint64] {
 	return t.terms[node].join()
 }
 
-func answerTerm(r *replica, _ *peer.Call, _ *codec.Reader) ([]byte, error) {
-	return replyIndex(r.raft.CurrentTerm(), r.mayVote())
+func answerTerm(r *replica, call *peer.Call, _ *codec.Reader) ([]byte, error) {
+	return replyIndex(r.raft.CurrentTerm(), r.mayVote(call))
 }
 
-func (r *replica) mayVote() error {
-	if r.learning.Load() {
-		return errors.New("the replica has not caught up yet")
+// Abstain takes this node out of all elections and majorities until it stops.
+func (s *Store) Abstain() { s.abstaining.Store(true) }
+
+// mayVote wants to have heard from the other node first: what that says may show that this one has to abstain.
+func (r *replica) mayVote(call *peer.Call) error {
+	if !r.store.peers.Up(call.From) || r.learning.Load() || r.store.abstaining.Load() {
+		return errors.New("the replica does not vote yet")
 	}
 	return r.life.Err()
 }
@@ -220,8 +228,8 @@ func receive[Request any](r *replica, in *codec.Reader) (*Request, error) {
 
 func answerAppend(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
 	request, err := receive[raft.AppendEntriesRequest](r, in)
-	if err != nil {
-		return nil, err
+	if err != nil || r.store.abstaining.Load() {
+		return nil, cmp.Or(err, errNoReplica)
 	}
 	if request.PrevLogEntry == 0 && len(request.Entries) == 0 && request.LeaderCommitIndex == 0 {
 		return r.transport.deliver(raft.RPC{Command: request}, r.transport.heartbeat.Load())
@@ -238,26 +246,46 @@ func answerAppend(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
 }
 
 // pass delivers a message that needs no looking at.
-func pass[Request any](r *replica, in *codec.Reader, refusal error, data io.Reader) ([]byte, error) {
+func pass[Request any](r *replica, in *codec.Reader, refusal error) ([]byte, error) {
 	request, err := receive[Request](r, in)
 	if err = errors.Join(err, refusal); err != nil {
 		return nil, err
 	}
-	return r.transport.deliver(raft.RPC{Command: request, Reader: data}, nil)
+	return r.transport.deliver(raft.RPC{Command: request}, nil)
 }
 
-func answerVote(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.RequestVoteRequest](r, in, r.mayVote(), nil)
+func answerVote(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
+	return pass[raft.RequestVoteRequest](r, in, r.mayVote(call))
 }
 
-func answerPreVote(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.RequestPreVoteRequest](r, in, r.mayVote(), nil)
+func answerPreVote(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
+	return pass[raft.RequestPreVoteRequest](r, in, r.mayVote(call))
 }
 
-func answerTimeoutNow(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.TimeoutNowRequest](r, in, r.mayVote(), nil)
+func answerTimeoutNow(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
+	return pass[raft.TimeoutNowRequest](r, in, r.mayVote(call))
 }
 
-func answerSnapshot(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.InstallSnapshotRequest](r, in, nil, &call.Payload)
+// snapshotGrowth is how many times its size a snapshot may come to take in Badger, with the keys that it replaces.
+const snapshotGrowth = 6
+
+func answerSnapshot(r *replica, call *peer.Call, in *codec.Reader) (encoded []byte, err error) {
+	request, err := receive[raft.InstallSnapshotRequest](r, in)
+	if err != nil || r.store.abstaining.Load() {
+		return nil, cmp.Or(err, errNoReplica)
+	}
+	// Raft would throw away a log that leads up to the snapshot, with the acknowledged entries behind it.
+	var last raft.Log
+	if r.storage.GetLog(request.LastLogIndex, &last) == nil && last.Term == request.LastLogTerm &&
+		request.Term == r.raft.CurrentTerm() {
+		answer := raft.InstallSnapshotResponse{Term: request.Term, Success: true}
+		err = msgpack.NewEncoderBytes(&encoded, &r.transport.encoding).Encode(answer)
+		return encoded, err
+	}
+	if freeBytes(r.store.config.Dir) < stateSpaceLow+snapshotGrowth*uint64(request.Size) {
+		r.store.config.Log.Error("the state directory has no room for a metadata replica", "group", r.id,
+			"snapshotBytes", request.Size)
+		return nil, ErrFull
+	}
+	return r.transport.deliver(raft.RPC{Command: request, Reader: &call.Payload}, nil)
 }

@@ -21,13 +21,13 @@ const (
 // Txn is a change being decided. Its reads do not see its writes.
 type Txn struct {
 	*View
-	writes        []write
-	additions     []addition
-	guards        []guard
-	checks        []func() error
-	size          int
-	allowWhenFull bool
-	invalid       error
+	writes                       []write
+	additions                    []addition
+	guards                       []guard
+	checks                       []func() error
+	size                         int
+	allowWhenFull, unconditional bool
+	invalid                      error
 }
 
 // write sets a key, or deletes it.
@@ -134,6 +134,10 @@ func (t *Txn) fenceFrom(ctx context.Context, g *Group) {
 
 // AllowWhenFull marks a change that frees space or withdraws access, which a full node must take.
 func (t *Txn) AllowWhenFull() { t.allowWhenFull = true }
+
+// Force marks a small change to the local group that is made while another group's entry is applied. It must not wait
+// for room, since making room waits for that entry.
+func (t *Txn) Force() { t.unconditional = true }
 
 func (t *Txn) empty() bool {
 	return len(t.writes)+len(t.additions)+len(t.guards) == 0 && t.invalid == nil

@@ -168,7 +168,6 @@ func (s *Store) compact() error {
 		s.config.Journal.Roll()
 		s.rolled = true
 	}
-	// A group without a leader holds its own entries back, but need not hold the others'.
 	var failure error
 	for _, r := range replicas {
 		if err := r.takeSnapshot(); err != nil {
@@ -186,10 +185,16 @@ func (r *replica) takeSnapshot() error {
 	if _, last, snapshot := r.storage.Bounds(); last+snapshot == 0 {
 		return nil
 	}
-	if err := r.group.passBarrier(); err != nil {
-		return err
+	failure := r.group.passBarrier()
+	if failure == nil {
+		return r.await(r.raft.Snapshot())
 	}
-	return r.await(r.raft.Snapshot())
+	// Without a leader, what no snapshot can replace is written again, or it would keep all later segments in use.
+	_ = r.await(r.raft.Snapshot()) // There is none to take if nothing has been applied since the start.
+	if r.store.life.Err() != nil || r.storage.Rewrite() != nil || r.store.config.Journal.Usage().SnapshotMisplaced {
+		return failure
+	}
+	return nil
 }
 
 // passBarrier returns when this node's replica has applied an entry that was proposed after the call.

@@ -112,6 +112,11 @@ func (l *alerts) addSegments(health heal.Health) {
 			fmt.Sprintf("%d of %d segments have lost too many drives to be read.", health.Unreadable, health.Segments),
 			"Bring the missing drives back. Do not wipe or replace them.")
 	}
+	if health.Damaged > 0 {
+		l.problem("DataDamaged", alert.Critical,
+			fmt.Sprintf("%d of %d segments have damage beyond repair.", health.Damaged, health.Segments),
+			"Stop the node, run 'sgd check', and restore the objects that it names.")
+	}
 	if health.Degraded > 0 {
 		l.problem("DataDegraded", severityOfSpare(health.CanLose),
 			fmt.Sprintf("%d of %d segments have less than their full redundancy.", health.Degraded, health.Segments),
@@ -139,10 +144,7 @@ func (l *alerts) addTasks(tasks []heal.Task) {
 func (l *alerts) addUntyped(problems []string) {
 	explained := slices.ContainsFunc(*l, func(a alert.Alert) bool { return a.Degrades })
 	for _, problem := range problems {
-		if strings.Contains(problem, "damage beyond repair") {
-			l.problem("DataDamaged", alert.Critical, problem,
-				"Stop the node, run 'sgd check', and restore the objects that it names.")
-		} else if !explained {
+		if !explained {
 			l.problem("StorageProblem", alert.Major, problem, callSupport)
 		}
 	}

@@ -61,7 +61,7 @@ func (m membership) enter(ctx context.Context, s *storage.Storage) (identity *cl
 		}
 	}
 	entry.Waiting = m.waiting
-	if err = s.Enter(ctx, entry); errors.Is(err, roster.ErrRemoved) {
+	if err = s.Enter(ctx, entry); errors.Is(err, roster.ErrRemoved) || errors.Is(err, roster.ErrSetBack) {
 		err = SetupError{err}
 	}
 	return identity, err

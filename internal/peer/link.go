@@ -94,6 +94,8 @@ func (l *link) setDown(fault error) {
 	before := l.state.Load()
 	if before.Fault != nil {
 		l.state.CompareAndSwap(before, &Status{fault, before.Since})
+		// It may have reached this node meanwhile, and must not keep a latch for as long as it is silent.
+		l.closeWhere(func(conn *tracked) bool { return conn.holds.Load() })
 	} else if l.state.CompareAndSwap(before, &Status{fault, time.Now()}) {
 		l.network.config.Log.Warn("node is down", "node", l.name, "error", fault)
 		l.closeAll()
@@ -104,6 +106,8 @@ func (l *link) setDown(fault error) {
 type tracked struct {
 	net.Conn
 	link atomic.Pointer[link]
+	// holds says that a handler keeps something for the other end.
+	holds atomic.Bool
 }
 
 func (t *tracked) Close() error {
@@ -137,11 +141,19 @@ func abort(conn net.Conn) {
 
 func (l *link) closeAll() {
 	l.mu.Lock()
-	conns := slices.Collect(maps.Keys(l.conns))
 	l.idle = nil
 	l.mu.Unlock()
+	l.closeWhere(func(*tracked) bool { return true })
+}
+
+func (l *link) closeWhere(due func(*tracked) bool) {
+	l.mu.Lock()
+	conns := slices.Collect(maps.Keys(l.conns))
+	l.mu.Unlock()
 	for _, conn := range conns {
-		abort(conn)
+		if due(conn) {
+			abort(conn)
+		}
 	}
 }
 

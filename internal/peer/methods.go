@@ -39,6 +39,7 @@ const (
 	DriveReturn
 	DriveRead
 	DriveWrite
+	SealSegment
 
 	ILMStatus
 	ILMRun

@@ -106,7 +106,7 @@ func (n *Network) serveConn(conn *tracked, known func()) {
 			return
 		}
 	default:
-		n.serveCalls(l, newWire(secured))
+		n.serveCalls(l, conn, newWire(secured))
 	}
 	abort(conn)
 }
@@ -130,10 +130,11 @@ func (n *Network) admit(secured *tls.Conn, conn *tracked) (*link, error) {
 	return l, l.adopt(conn)
 }
 
-func (n *Network) serveCalls(l *link, w *wire) {
+func (n *Network) serveCalls(l *link, conn *tracked, w *wire) {
 	call := &Call{From: l.id, life: l.life}
 	defer call.Release()
 	for {
+		conn.holds.Store(call.Held != nil)
 		kind, body, size, err := w.receive(MaxBody)
 		if err != nil {
 			return

@@ -2,6 +2,7 @@ package roster
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,10 @@ const (
 var ErrRemoved = errors.New("this node has been removed from the grid. " +
 	"To use it again, make a new node of it with 'sgd init --wipe --join TOKEN'")
 
+// ErrSetBack reports a node that has been restored from a copy.
+var ErrSetBack = errors.New("bring back this node's newer drives, or replace the node with 'sgd grid replace'; " +
+	"these drives are from an earlier time")
+
 // Book is the latest roster that one node has seen. It keeps the network and the metadata groups in step with it.
 type Book struct {
 	self  disk.NodeID
@@ -33,6 +38,8 @@ type Book struct {
 	peers *peer.Network
 	log   *slog.Logger
 
+	// starts is how many of its starts this node knows of.
+	starts   atomic.Uint64
 	current  atomic.Pointer[Roster]
 	adopting sync.Mutex
 	watchers []func(*Roster)
@@ -54,7 +61,7 @@ func decode(record []byte) (*Roster, error) {
 // Keep stores the roster with which a new node will find its grid.
 func Keep(ctx context.Context, local *meta.Group, r *Roster) error {
 	return local.Update(ctx, []byte(localKey), func(txn *meta.Txn) error {
-		txn.AllowWhenFull()
+		txn.Force()
 		txn.Put([]byte(localKey), encode(r))
 		return nil
 	})
@@ -84,13 +91,21 @@ func Open(
 	case peers == nil && !r.Alone():
 		return nil, fmt.Errorf("this node is one of %d in a grid, so its configuration needs grid.address", len(r.Nodes))
 	}
+	err = store.Local().Read(func(view *meta.View) error {
+		starts, err := view.Counter([]byte(startsKey))
+		b.starts.Store(uint64(starts))
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
 	b.current.Store(r)
 	peers.Handle(peer.FetchRoster, func(*peer.Call) ([]byte, error) { return encode(b.Current()), nil })
 	peers.Share(peer.TopicRoster, peer.Gossip{Tell: b.tell, Hear: b.hear})
 	peers.SetMembers(r.members())
 	// Before it votes, the node hears from those that can tell whether it should.
 	peers.AwaitFirstPings(ctx)
-	if _, err := b.checkStarts(b.Current()); err != nil {
+	if err := b.checkSelf(); err != nil {
 		return nil, err
 	}
 	b.adopting.Lock()
@@ -124,6 +139,9 @@ func (b *Book) adopt(r *Roster) {
 	defer b.adopting.Unlock()
 	if r.Revision <= b.Current().Revision {
 		return
+	}
+	if b.setBack(r) {
+		b.meta.Abstain()
 	}
 	// It is stored first: a node must not gain voters that it would not know after a crash.
 	if err := Keep(context.Background(), b.meta.Local(), r); err != nil && b.meta.Err() == nil {
@@ -196,29 +214,29 @@ func (b *Book) ChangeSelf(ctx context.Context, change func(*Node)) error {
 	})
 }
 
-// checkStarts returns the starts that this node knows of, and refuses it if the grid knows of more.
-func (b *Book) checkStarts(r *Roster) (starts uint64, err error) {
-	err = b.meta.Local().Read(func(view *meta.View) error {
-		count, err := view.Counter([]byte(startsKey))
-		starts = uint64(count)
-		return err
-	})
+// setBack reports a roster that knows of more starts than this node does. The node has then forgotten votes and
+// entries that it once acknowledged.
+func (b *Book) setBack(r *Roster) bool {
+	node := r.Node(b.self)
+	return node != nil && node.Starts > b.starts.Load()
+}
+
+func (b *Book) checkSelf() error {
+	r := b.Current()
 	switch node := r.Node(b.self); {
-	case err != nil:
 	case node == nil || node.State == Removed:
-		err = ErrRemoved
-	case node.Starts > starts:
-		err = fmt.Errorf("this node's drives are from an earlier time: they know of %d starts, and the grid of %d. "+
-			"Bring back the newer drives, or replace the node with 'sgd grid replace'", starts, node.Starts)
+		return ErrRemoved
+	case b.setBack(r):
+		return fmt.Errorf("%w: they know of %d starts, and the grid of %d", ErrSetBack, b.starts.Load(), node.Starts)
 	}
-	return starts, err
+	return nil
 }
 
 // Enter follows the grid group from now on, and begins a new session. It fails while that group has no leader.
 func (b *Book) Enter(ctx context.Context, profile Profile) error {
 	grid := b.meta.Grid()
 	if err := grid.Sync(ctx); err != nil {
-		return err
+		return cmp.Or(b.checkSelf(), err)
 	}
 	err := grid.Follow(gridKey[0], func(rows []meta.Row, _ uint64, _ bool) error {
 		for _, row := range rows {
@@ -233,8 +251,7 @@ func (b *Book) Enter(ctx context.Context, profile Profile) error {
 	if err != nil {
 		return err
 	}
-	starts, err := b.checkStarts(b.Current())
-	if err != nil {
+	if err := b.checkSelf(); err != nil {
 		return err
 	}
 	err = b.meta.Local().Update(ctx, []byte(startsKey), func(txn *meta.Txn) error {
@@ -245,11 +262,12 @@ func (b *Book) Enter(ctx context.Context, profile Profile) error {
 	if err != nil {
 		return err
 	}
+	starts := b.starts.Add(1)
 	return b.ChangeSelf(ctx, func(node *Node) {
 		if profile.Address == "" {
 			profile.Key = node.Key
 		}
 		profile.Gateway = node.Gateway
-		node.Profile, node.Starts, node.Session = profile, starts+1, node.Session+1
+		node.Profile, node.Starts, node.Session = profile, starts, node.Session+1
 	})
 }

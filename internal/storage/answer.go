@@ -19,6 +19,7 @@ func (s *Storage) answerPeers() {
 	s.Peers.Handle(peer.DriveReturn, s.answerReturn)
 	s.Peers.Handle(peer.DriveRead, s.answerRead)
 	s.Peers.Handle(peer.DriveWrite, s.answerWrite)
+	s.Peers.Handle(peer.SealSegment, s.answerSeal)
 	s.Peers.Share(peer.TopicStorage, peer.Gossip{Tell: func() []byte { return s.report().encode() }, Hear: s.others.hear})
 }
 
@@ -60,6 +61,11 @@ func (s *Storage) answerReturn(call *peer.Call) ([]byte, error) {
 		s.ledger.cancel(serial)
 	}
 	return nil, s.collect()
+}
+
+func (s *Storage) answerSeal(call *peer.Call) ([]byte, error) {
+	s.Segments.Seal(raid.SegmentID(readCall(call).Uint()))
+	return nil, nil
 }
 
 // transfer is another node's request for blocks of an extent.
@@ -117,9 +123,9 @@ func (s *Storage) answerWrite(call *peer.Call) ([]byte, error) {
 		return nil, err
 	}
 	extent := raid.Extent{Address: raid.AddressOf(t.drive.Label()), Index: t.extent}
-	if err := s.ledger.enter(in.Uint(), extent); err != nil {
+	if err := s.ledger.Enter(in.Uint(), extent); err != nil {
 		return nil, &peer.Refusal{Code: codeNotGranted, Text: err.Error()}
 	}
-	defer s.ledger.leave(extent)
+	defer s.ledger.Leave(extent)
 	return nil, driveError(t.drive.Write(t.priority, t.extent, t.block, buffer))
 }

@@ -73,6 +73,9 @@ func (s *Storage) tryToEnter(ctx context.Context, profile roster.Profile) error 
 	if err := s.Meta.Grid().Follow(segmentsTable, segmentTable{s}.follow); err != nil {
 		return err
 	}
+	if err := s.ledger.check(s.Segments.Segments()); err != nil {
+		return err
+	}
 	self := s.Roster.Current().Node(s.Node)
 	if self == nil {
 		return roster.ErrRemoved

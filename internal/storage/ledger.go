@@ -11,6 +11,7 @@ import (
 	"sgd/disk"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/roster"
 	"sgd/raid"
 )
 
@@ -43,7 +44,7 @@ type grant struct {
 	nonce uint64
 	// serial is zero for a grant of an earlier start.
 	serial int64
-	// users counts other nodes' writes under way, and this node's open reservation.
+	// users counts the writes under way, and this node's open reservation.
 	users int
 	// used is when it last had a user, or was released.
 	used time.Time
@@ -71,7 +72,7 @@ func openLedger(node disk.NodeID, pool *raid.Pool, local *meta.Group) (*ledger, 
 }
 
 // record stores the grant of extents that have been taken from the pool, and returns its serial. With users, they are
-// not taken back until leave.
+// not taken back until Leave.
 func (l *ledger) record(nonce uint64, extents []raid.Extent, users int) (int64, error) {
 	w := codec.NewWriter(ledgerVersion)
 	w.Uint(nonce)
@@ -98,8 +99,8 @@ func (l *ledger) record(nonce uint64, extents []raid.Extent, users int) (int64, 
 	return l.serial, nil
 }
 
-// enter keeps an extent the segment's until leave. It fails if it no longer is.
-func (l *ledger) enter(nonce uint64, extent raid.Extent) error {
+// Enter implements raid.Ledger.
+func (l *ledger) Enter(nonce uint64, extent raid.Extent) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	g := l.grants[extent]
@@ -110,7 +111,8 @@ func (l *ledger) enter(nonce uint64, extent raid.Extent) error {
 	return nil
 }
 
-func (l *ledger) leave(extents ...raid.Extent) {
+// Leave implements raid.Ledger.
+func (l *ledger) Leave(extents ...raid.Extent) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, extent := range extents {
@@ -141,6 +143,20 @@ func (l *ledger) note(before, after *raid.Segment, index uint64) {
 			g.released, g.releasedAt, g.used = true, index, time.Now()
 		}
 	}
+}
+
+// check refuses a table that names an extent of this node for which it has no grant. The pool would give that out.
+func (l *ledger) check(segments []raid.SegmentState) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, segment := range segments {
+		for _, extent := range segment.Extents {
+			if g := l.grants[extent]; extent.Node == l.node && (g == nil || g.nonce != segment.Nonce) {
+				return fmt.Errorf("%w: they do not know that segment %d is on them", roster.ErrSetBack, segment.ID)
+			}
+		}
+	}
+	return nil
 }
 
 // release gives up the unlisted grants that void picks. The table must be unable to come to name them.

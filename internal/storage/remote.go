@@ -127,3 +127,10 @@ func (o *others) returnGrant(node disk.NodeID, serial int64) {
 	// If the node does not hear of it, it takes the extents back a little later.
 	_, _ = o.storage.Peers.Call(context.Background(), node, peer.Request{Method: peer.DriveReturn, Body: w.Record()})
 }
+
+// AskToSeal has another node close a segment that it is writing. One that does not answer is fenced before long.
+func (s *Storage) AskToSeal(ctx context.Context, segment *raid.Segment) {
+	w := codec.NewWriter(callVersion)
+	w.Uint(uint64(segment.ID))
+	_, _ = s.Peers.Call(ctx, segment.Writer, peer.Request{Method: peer.SealSegment, Body: w.Record()})
+}

@@ -95,7 +95,7 @@ func (r *reservation) Commit(segment *raid.Segment) (err error) {
 	if raid.Unmade(err) {
 		r.Cancel()
 	} else {
-		r.table.ledger.leave(r.own...)
+		r.table.ledger.Leave(r.own...)
 	}
 	return err
 }
@@ -104,7 +104,7 @@ func (r *reservation) Cancel() {
 	t := r.table
 	for node, serial := range r.serials {
 		if node == t.Node {
-			t.ledger.leave(r.own...)
+			t.ledger.Leave(r.own...)
 			t.ledger.cancel(serial)
 		} else {
 			t.others.returnGrant(node, serial)

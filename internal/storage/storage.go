@@ -107,6 +107,7 @@ func (s *Storage) stack(ctx context.Context) (err error) {
 	if s.ledger, err = openLedger(s.Node, s.Pool, s.Meta.Local()); err != nil {
 		return err
 	}
+	s.Pool.UseLedger(s.ledger)
 	if err := s.recordDrives(); err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/internal/meta"
+	"sgd/internal/roster"
 )
 
 func set(t *testing.T, group *meta.Group, key, value string) error {
@@ -122,15 +123,15 @@ func scans(t *testing.T, g *grid) {
 
 func deposedLeader(t *testing.T, g *grid) {
 	leader, others := g.roles()
-	g.retry(func() error { return set(t, leader.partition(), "x", "old") })
+	g.retry(func() error { return set(t, leader.partition(), "w", "old") })
 	errStale := errors.New("decided on the old value")
 	decided := false
-	err := leader.partition().Update(t.Context(), []byte("x"), func(*meta.Txn) error {
+	err := leader.partition().Update(t.Context(), []byte("w"), func(*meta.Txn) error {
 		decided = true
 		leader.port.Stall(true)
-		_, err := get(leader.partition(), "x")
+		_, err := get(leader.partition(), "w")
 		assert.ErrorIs(t, err, meta.ErrUnavailable)
-		g.retry(func() error { return set(t, others[0].partition(), "x", "new") })
+		g.retry(func() error { return set(t, others[0].partition(), "w", "new") })
 		return errStale
 	})
 	require.True(t, decided, "%v", err)
@@ -138,14 +139,14 @@ func deposedLeader(t *testing.T, g *grid) {
 
 	stale, err := leader.partition().StaleView()
 	require.NoError(t, err)
-	old, _, err := stale.Get([]byte("x"))
+	old, _, err := stale.Get([]byte("w"))
 	stale.Close()
 	require.NoError(t, err)
 	assert.Equal(t, "old", string(old))
 
 	leader.port.Stall(false)
 	g.retry(func() error {
-		value, err := get(leader.partition(), "x")
+		value, err := get(leader.partition(), "w")
 		if err == nil {
 			require.Equal(t, "new", value)
 		}
@@ -189,4 +190,39 @@ func TestAReplicaCatchesUpFromASnapshotAndOneClockMovesNoLock(t *testing.T) {
 	}
 	a.crash()
 	g.check(away)
+}
+
+func TestAGroupWithoutALeaderDoesNotHoldTheJournal(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 3)
+	survivor := g.nodes[0]
+	g.put(survivor, "kept", 1000)
+	g.nodes[1].crash()
+	g.nodes[2].crash()
+	g.eventually("the others are down", func() bool { return survivor.overview().Groups[1].Spare < 0 })
+	// An entry that can be neither committed nor dropped.
+	require.ErrorIs(t, set(t, survivor.partition(), "w", "y"), meta.ErrUnavailable)
+	for range 3 {
+		require.NoError(t, set(t, survivor.Meta.Local(), "x", string(make([]byte, 600_000))))
+	}
+	g.retry(survivor.Meta.Compact)
+	assert.LessOrEqual(t, survivor.Meta.Usage().Log, 1)
+	g.start(g.nodes[1])
+	g.check(survivor)
+}
+
+func TestANodeThatWasSetBackIsRefused(t *testing.T) {
+	t.Parallel()
+	g := newGrid(t, 3)
+	stale := g.nodes[2]
+	id := stale.Node
+	stale.crash()
+	// As if it had been started once more, and then restored from a copy.
+	g.retry(func() error {
+		return g.nodes[0].Roster.Change(t.Context(), func(r *roster.Roster) error {
+			r.Node(id).Starts++
+			return nil
+		})
+	})
+	require.ErrorIs(t, stale.Start(), roster.ErrSetBack)
 }

@@ -2,6 +2,7 @@ package simgrid
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"slices"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"sgd/disk"
 	"sgd/disk/simdisk"
 	"sgd/ilm"
 	"sgd/internal/meta"
@@ -82,6 +84,7 @@ func TestWritersAndReadersOnOtherNodes(t *testing.T) {
 	g := newGrid(t, 3)
 	t.Run("a deposed writer commits nothing", func(t *testing.T) { deposedWriter(t, g) })
 	t.Run("a read holds its space on every node", func(t *testing.T) { heldRead(t, g) })
+	t.Run("a scrub leaves an extent alone that its shard has left", func(t *testing.T) { staleScrub(t, g) })
 	t.Run("a slow node is read around", func(t *testing.T) { slowNode(t, g) })
 }
 
@@ -164,4 +167,40 @@ func slowNode(t *testing.T, g *grid) {
 	assert.True(t, bytes.Equal(g.want["wide"], got))
 	// Nobody has waited for the drives' deadline.
 	assert.False(t, slices.ContainsFunc(slow.Drives(), func(d storage.Drive) bool { return d.Failure != nil }))
+}
+
+// A scrub works from one look at its segment, and the segment's keeper may be another node.
+func staleScrub(t *testing.T, g *grid) {
+	scrubber, keeper := g.nodes[0], g.nodes[1]
+	for _, n := range g.nodes {
+		n.pause()
+		defer g.run(n)
+	}
+	place := raid.Placement{Layout: raid.Copies(3), Grade: disk.HDD}
+	store := func(data []byte) raid.SegmentState {
+		runs, err := keeper.Segments.Append(place, raid.Ingest, raid.Record{Owner: []byte{1}, Data: [][]byte{data}})
+		require.NoError(t, err)
+		keeper.Segments.SealAll()
+		state, _ := keeper.Segments.Segment(runs[0][0].Segment)
+		return state
+	}
+	old := store(storagetest.Content(1, 100_000))
+	require.NoError(t, scrubber.Meta.Grid().Sync(t.Context()))
+	shard := slices.IndexFunc(old.Extents, func(e raid.Extent) bool { return e.Node == scrubber.Node })
+	unpaced := func(context.Context, int) error { return nil }
+	repairs, err := scrubber.Segments.Scrub(t.Context(), old.ID, func(context.Context, int) error {
+		_, err := keeper.Segments.MoveShard(t.Context(), old.ID, shard, raid.Target{}, unpaced)
+		require.NoError(t, err)
+		require.NoError(t, scrubber.Meta.Grid().Sync(t.Context()))
+		// What the extent's next owner would do to it.
+		for _, d := range scrubber.Drives() {
+			if d.ID == old.Extents[shard].Drive {
+				const firstExtent = 4 << 20
+				scrubber.Disk(d.Name).Rot(firstExtent + int64(old.Extents[shard].Index)*scrubber.Pool.ExtentSize())
+			}
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	assert.Zero(t, repairs.Mended)
 }

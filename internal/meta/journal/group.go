@@ -2,6 +2,7 @@ package journal
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -104,6 +105,32 @@ func (g *Group) GetLog(index uint64, entry *raft.Log) error {
 		return err
 	}
 	return decodeEntry(record, entry)
+}
+
+// maxRewrite bounds the one frame, and so the memory, of a Rewrite.
+const maxRewrite = 64 << 20
+
+// Rewrite appends the group's entries again, all in one frame, so that the segments that they were in can go.
+func (g *Group) Rewrite() error {
+	j := g.journal
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	again, size := &write{}, 0
+	first, last, _ := g.Bounds()
+	for index := first; index <= last && last > 0; index++ {
+		var entry raft.Log
+		if err := g.GetLog(index, &entry); err != nil {
+			return err
+		}
+		if size += len(entry.Data); size > maxRewrite {
+			return fmt.Errorf("group %d has too many entries to write them again", g.id)
+		}
+		again.records = append(again.records, encodeEntry(g.id, &entry))
+	}
+	if len(again.records) == 0 {
+		return nil
+	}
+	return j.writeFrame([]*write{again})
 }
 
 // StoreLog implements raft.LogStore.

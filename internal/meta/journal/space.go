@@ -114,6 +114,8 @@ type Usage struct {
 	Spare int
 	// Misplaced says that a segment is on a lost or draining drive, or has too few mirrors.
 	Misplaced bool
+	// SnapshotMisplaced says the same of one that is not the log's.
+	SnapshotMisplaced bool
 }
 
 // Usage measures the journal.
@@ -128,9 +130,11 @@ func (j *Journal) Usage() Usage {
 	astray := func(extent raid.Extent) bool {
 		return !slices.ContainsFunc(drives, func(d raid.DriveState) bool { return d.Address == extent.Address })
 	}
-	for _, segment := range segments {
+	for i, segment := range segments {
 		usage.Spare = min(usage.Spare, j.pool.Spare(segment))
-		usage.Misplaced = usage.Misplaced || slices.ContainsFunc(segment.Extents, astray) || len(segment.Extents) < mirrors
+		if slices.ContainsFunc(segment.Extents, astray) || len(segment.Extents) < mirrors {
+			usage.Misplaced, usage.SnapshotMisplaced = true, usage.SnapshotMisplaced || i >= usage.Log
+		}
 	}
 	return usage
 }
