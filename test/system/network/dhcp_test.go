@@ -47,7 +47,9 @@ func TestDHCP(t *testing.T) {
 		require.Contains(t, routes, route)
 	}
 	first := n.show().Networks[0].LeaseExpires
-	harness.Await(t, "a renewal through the firewall", func() bool { return n.show().Networks[0].LeaseExpires.After(first) })
+	harness.Await(t, "a renewal through the firewall", func() bool {
+		return n.show().Networks[0].LeaseExpires.After(first)
+	})
 
 	server.End(syscall.SIGKILL)
 	n.process.End(syscall.SIGKILL)
