@@ -9,7 +9,7 @@
 //     while any drive holds a node. What an unfinished set-up has left counts as nothing: it has never served.
 //   - One state volume is the state directory. Its top-level files are copied to the others, under a generation that
 //     grows with every change; the highest generation is the one that gets mounted.
-//   - A state volume that may have been left behind never vouches for a minority of the drives, unless a person says so.
+//   - A state volume that may have been left behind vouches for a minority of the drives only if a person says so.
 //   - Neither the recovery file nor a password is ever logged.
 package appliance
 

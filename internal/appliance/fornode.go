@@ -22,7 +22,7 @@ const (
 	preparePatience = 100 * time.Second
 )
 
-// prepareRequest and prepareAnswer pass between the node, whose sandbox can neither partition nor mount, and the keeper.
+// prepareRequest goes to the keeper, since the node's sandbox cannot mount.
 type prepareRequest struct {
 	Drive     admin.NewDrive `json:"drive"`
 	Replacing string         `json:"replacing"`

@@ -92,7 +92,7 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 
 // withoutPasswords keeps a mistyped line from being quoted to the log, and to a screen that anybody can read.
 func withoutPasswords(err error, text []byte) error {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // Each is looked at in turn.
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		var all error
 		for _, each := range joined.Unwrap() {
 			all = errors.Join(all, withoutPasswords(each, text))

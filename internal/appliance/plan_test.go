@@ -10,10 +10,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
 	"sgd/disk/hardware"
+	"sgd/internal/appliance/volume"
 	"sgd/internal/units"
 )
 
@@ -173,4 +175,14 @@ func TestSecondPathToADriveIsLeftOut(t *testing.T) {
 	drives := []Drive{blank("A", disk.HDD, units.TiB), blank("A", disk.HDD, units.TiB), {}, {}}
 	drives[0].WWN, drives[1].WWN, drives[0].Fault = "5000", "5000", "no answer"
 	require.Equal(t, drives[1:], withoutSecondPaths(drives))
+}
+
+func TestOnlyTheUnfinishedNodesDrivesAreLeftovers(t *testing.T) {
+	unfinished, sibling := &disk.Label{}, &disk.Label{Node: disk.NodeID{UUID: uuid.New()}}
+	drives := discountLeftovers([]Drive{
+		{Holds: "sgd", Label: unfinished, layout: volume.Layout{Unfinished: true}},
+		{Holds: "sgd", Label: unfinished},
+		{Holds: "another node of the same grid", Label: sibling},
+	})
+	require.Equal(t, []bool{true, true, false}, []bool{drives[0].Blank(), drives[1].Blank(), drives[2].Blank()})
 }

@@ -66,7 +66,7 @@ func (m *Machine) Recover(ctx context.Context, plan Plan, recoveryText []byte, p
 	return result, err
 }
 
-// membersOf writes the recovery file, and returns the drives of its grid.
+// membersOf writes the recovery file, and returns the drives of that node of its grid which has the most here.
 func membersOf(drives []Drive, path string, text []byte) ([]Drive, error) {
 	if err := os.WriteFile(path, text, privateMode); err != nil {
 		return nil, err
@@ -82,7 +82,10 @@ func membersOf(drives []Drive, path string, text []byte) ([]Drive, error) {
 		return nil, fmt.Errorf("the recovery file is of grid %s, and none of the drives is. Nothing was changed",
 			recovery.GridID)
 	}
-	return members, nil
+	id := slices.MaxFunc(members, func(a, b Drive) int {
+		return countOfNode(members, a.Label.Node) - countOfNode(members, b.Label.Node)
+	}).Label.Node
+	return slices.DeleteFunc(members, func(d Drive) bool { return d.Label.Node != id }), nil
 }
 
 func (m *Machine) recoveryLayout(ctx context.Context, plan Plan, drives, members []Drive) (layout Layout, err error) {

@@ -166,16 +166,16 @@ func withoutSecondPaths(drives []Drive) (distinct []Drive) {
 }
 
 // discountLeftovers finds what unfinished set-ups have made. A set-up formats a marked drive's raw space first, so
-// that drive names the grid of all the others.
+// that drive names the node of all the others.
 func discountLeftovers(drives []Drive) []Drive {
-	unfinished := map[disk.GridID]bool{}
+	unfinished := map[disk.NodeID]bool{}
 	for _, d := range drives {
 		if d.layout.Unfinished && d.Label != nil {
-			unfinished[d.Label.Grid] = true
+			unfinished[d.Label.Node] = true
 		}
 	}
 	for i, d := range drives {
-		if d.layout.Unfinished || d.Label != nil && unfinished[d.Label.Grid] {
+		if d.layout.Unfinished || d.Label != nil && unfinished[d.Label.Node] {
 			drives[i].Holds, drives[i].Label, drives[i].ofNode, drives[i].leftOver = "", nil, false, true
 		}
 	}

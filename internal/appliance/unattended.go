@@ -164,7 +164,7 @@ func (b BootOptions) openPlan(ctx context.Context) (name string, source io.ReadC
 	if err != nil {
 		return "", nil, fmt.Errorf("%s cannot be asked for", name)
 	}
-	response, err := send(request, func(tls.ConnectionState) error { return nil }) //nolint:bodyclose // the caller does
+	response, err := send(request, func(tls.ConnectionState) error { return nil })
 	if err != nil {
 		return "", nil, fmt.Errorf("fetch %s: %w", name, err)
 	}

@@ -150,7 +150,9 @@ func (k *keeper) describe(state State, message string) Status {
 	var grades []disk.Grade
 	for _, v := range k.allVolumes() {
 		d := v.drive
-		shown := Volume{Device: d.Device, Serial: d.Serial, Grade: d.Grade, Size: units.Size(d.layout.StateSize), Role: Unused}
+		shown := Volume{
+			Device: d.Device, Serial: d.Serial, Grade: d.Grade, Size: units.Size(d.layout.StateSize), Role: Unused,
+		}
 		switch {
 		case v.fault != nil:
 			shown.Role, shown.Fault = Failed, v.fault.Error()

@@ -135,7 +135,8 @@ func (o *operator) put(ctx context.Context) {
 	content := harness.Random(size)
 	request, cancel := context.WithTimeout(ctx, putTimeout)
 	defer cancel()
-	_, err := o.s3.PutObject(request, &s3.PutObjectInput{Bucket: aws.String(bucket), Key: &key, Body: bytes.NewReader(content)})
+	_, err := o.s3.PutObject(request,
+		&s3.PutObjectInput{Bucket: aws.String(bucket), Key: &key, Body: bytes.NewReader(content)})
 	o.mu.Lock()
 	if err == nil {
 		o.stored[key] = sha256.Sum256(content)
@@ -166,7 +167,8 @@ func (o *operator) verify() {
 	ctx, cancel := context.WithTimeout(o.t.Context(), patience)
 	defer cancel()
 	var listed []string
-	for pages := s3.NewListObjectsV2Paginator(o.s3, &s3.ListObjectsV2Input{Bucket: aws.String(bucket)}); pages.HasMorePages(); {
+	pages := s3.NewListObjectsV2Paginator(o.s3, &s3.ListObjectsV2Input{Bucket: aws.String(bucket)})
+	for pages.HasMorePages() {
 		page, err := pages.NextPage(ctx)
 		require.NoError(o.t, err)
 		for _, object := range page.Contents {

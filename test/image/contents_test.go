@@ -48,7 +48,8 @@ func hostTraces(t *testing.T) []string {
 		traces = append(traces, name)
 	}
 	for _, source := range strings.Fields(harness.Find(t, "apt-get").Run("indextargets", "--format", "$(REPO_URI)")) {
-		if mirror, err := url.Parse(source); err == nil && mirror.Host != "" && !strings.HasSuffix(mirror.Host, ".debian.org") {
+		mirror, err := url.Parse(source)
+		if err == nil && mirror.Host != "" && !strings.HasSuffix(mirror.Host, ".debian.org") {
 			traces = append(traces, mirror.Host+mirror.Path)
 		}
 	}

@@ -75,7 +75,7 @@ func typeNetwork(s *screen) {
 	s.answer("Next step", "g")
 	s.answer("Use it", enter, termtest.ClearLine, portMAC(0)+" "+portMAC(1), enter, termtest.Right, enter,
 		fmt.Sprint(vlan), enter, enter, enter, nodeAddress+"/24", enter, enter, enter)
-	s.answer("VLAN 100, active-backup", "n")
+	s.answer(nodeAddress+"/24 on", "n")
 }
 
 // takeKit begins and ends on the console's page of actions.
