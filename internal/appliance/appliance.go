@@ -10,7 +10,8 @@
 //   - One state volume is the state directory. Its top-level files are copied to the others, under a generation that
 //     grows with every change; the highest generation is the one that gets mounted.
 //   - A state volume that may have been left behind vouches for a minority of the drives only if a person says so.
-//   - Neither the recovery file nor a password is ever logged.
+//   - A set-up that joins a grid writes to no drive before the grid has said that it would take the node.
+//   - No recovery file, password or join token is ever logged.
 package appliance
 
 import (
@@ -48,6 +49,8 @@ type Options struct {
 	Drives func() ([]hardware.Drive, error)
 	// BootPort names the NIC that the machine has booted from, or nothing to leave the network alone.
 	BootPort func() string
+	// Connect may be nil, for a machine that has a network anyway.
+	Connect Connector
 	// StateDir is where the state volume in use is mounted.
 	StateDir statedir.Dir
 	// RunDir is a directory in RAM for the mounts, the lock and the status.
@@ -71,7 +74,7 @@ func OnImage() bool {
 func System(env node.Env) Options {
 	return Options{
 		Drives: builtInDrives, BootPort: bootPort, StateDir: StateDir, RunDir: "/run/sgd-appliance", LinkDir: "/dev/sgd",
-		Patience: 15 * time.Second, Timeout: 30 * time.Second, Env: env,
+		Patience: 15 * time.Second, Timeout: 30 * time.Second, Connect: kernelConnector(env), Env: env,
 	}
 }
 
@@ -125,17 +128,21 @@ const (
 	changedName = "changed"
 )
 
-// lockDrives keeps others from mounting or changing drives. It outwaits the keeper, which holds the lock briefly.
-func (m *Machine) lockDrives(ctx context.Context) (unlock func(), err error) {
+// awaitLock outwaits the keeper, which holds a lock briefly.
+func (m *Machine) awaitLock(ctx context.Context, name string) (unlock func(), err error) {
 	ctx, cancel := context.WithTimeout(ctx, m.options.Timeout)
 	defer cancel()
 	for {
-		if unlock, err = m.tryLock(drivesLock); err == nil {
-			break
+		if unlock, err = m.tryLock(name); !errors.Is(err, ErrBusy) || !pause(ctx, 50*time.Millisecond) {
+			return unlock, err
 		}
-		if !errors.Is(err, ErrBusy) || !pause(ctx, 50*time.Millisecond) {
-			return nil, err
-		}
+	}
+}
+
+// lockDrives keeps others from mounting or changing drives.
+func (m *Machine) lockDrives(ctx context.Context) (unlock func(), err error) {
+	if unlock, err = m.awaitLock(ctx, drivesLock); err != nil {
+		return nil, err
 	}
 	if err := os.WriteFile(m.runPath(changedName), nil, privateMode); err != nil {
 		unlock()

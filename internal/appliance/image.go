@@ -7,15 +7,12 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"sgd/internal/config"
-	"sgd/internal/network"
 	"sgd/internal/node"
 	"sgd/net/link"
 )
@@ -50,10 +47,6 @@ func bootPort() string {
 	return ""
 }
 
-func dhcpOn(port string) link.Settings {
-	return link.Settings{Grid: &link.Network{Interface: port, DHCP: true}}
-}
-
 // imageServices are the node image's.
 type imageServices struct{ *Machine }
 
@@ -82,38 +75,4 @@ func systemctl(ctx context.Context, args ...string) error {
 		return fmt.Errorf("systemctl %s: %w: %s", args[0], err, bytes.TrimSpace(output))
 	}
 	return nil
-}
-
-func (s imageServices) Connect(ctx context.Context) (disconnect func(), err error) {
-	port, env := s.options.BootPort(), s.options.Env
-	if port == "" {
-		return nil, errors.New("the machine has no network port")
-	}
-	if err := os.MkdirAll(config.DefaultRuntimeDir, 0o755); err != nil {
-		return nil, err
-	}
-	links := link.New(link.Options{
-		Now: env.Now, Log: env.Log, ResolvConf: filepath.Join(config.DefaultRuntimeDir, "resolv.conf"),
-		NTPFile: filepath.Join(config.DefaultRuntimeDir, network.NTPFile),
-	})
-	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var runner sync.WaitGroup
-	runner.Go(func() { links.Run(running) })
-	disconnect = func() {
-		if err := links.Apply(running, link.Settings{}); err != nil {
-			env.Log.Warn("the set-up's address was not removed", "error", err)
-		}
-		stop()
-		runner.Wait()
-	}
-	if err := links.Apply(ctx, dhcpOn(port)); err != nil {
-		disconnect()
-		return nil, err
-	}
-	// The first try to fetch the plan need not fail just because the lease takes a moment.
-	const leasePatience = 10 * time.Second
-	waiting, cancel := context.WithTimeout(ctx, leasePatience)
-	defer cancel()
-	_, _ = links.WaitReady(waiting) // The fetch reports a network that is not there.
-	return disconnect, nil
 }

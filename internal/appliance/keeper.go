@@ -21,8 +21,6 @@ type Services interface {
 	Start(ctx context.Context) error
 	// Stop returns when the node has gone. Its state directory may be dead, so it need not be gentle.
 	Stop(ctx context.Context) error
-	// Connect gives the machine a network before it is a node, until disconnect is called. A lease may come later.
-	Connect(ctx context.Context) (disconnect func(), err error)
 }
 
 // KeepOptions say how to keep a machine.
@@ -51,7 +49,9 @@ type keeper struct {
 	unattended, handover job
 	// disconnect is set while the machine has the network for an unattended set-up.
 	disconnect func()
-	published  Status
+	// refused belongs to the unattended job.
+	refused   refusal
+	published Status
 }
 
 // Keep finds the node's state volumes, starts the node on the newest, copies its settings to the others, and moves it
@@ -99,6 +99,7 @@ func (k *keeper) step(ctx context.Context) Status {
 	case err != nil && k.inUse != nil:
 		return k.published
 	case errors.Is(err, ErrBusy):
+		k.leaveNetwork() // A set-up that joins a grid needs the ports.
 		return k.describe(SettingUp, "The drives are being set up.")
 	case err != nil:
 		return k.describe(Searching, "The drives cannot be listed: "+err.Error())

@@ -55,6 +55,9 @@ func (p Plan) Layout(drives []Drive) (Layout, error) {
 	if len(chosen) > storage.MaxDrives {
 		return Layout{}, fmt.Errorf("a node has at most %d drives, not %d", storage.MaxDrives, len(chosen))
 	}
+	if p.Gateway && len(chosen) > 1 {
+		return Layout{}, fmt.Errorf("a gateway holds no objects, and takes one drive for its state, not %d", len(chosen))
+	}
 	slices.SortStableFunc(chosen, fittestFirst)
 	layout, holders := Layout{StateSize: p.StateSize}, 0
 	for i, d := range chosen {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -30,6 +31,13 @@ type Plan struct {
 	// One of Password and PasswordHash guards the console.
 	Password     string `yaml:"password"`
 	PasswordHash string `yaml:"passwordHash"`
+
+	// Join is a token from 'sgd grid token', or empty for a new grid. It is secret.
+	Join string `yaml:"join"`
+	// Gateway joins without holding objects. It takes one drive, for its state and the grid's settings.
+	Gateway bool `yaml:"gateway"`
+	// Grid.Address may lack its port, and may be empty: see GridAddress.
+	Grid config.Grid `yaml:"grid"`
 
 	// One of Drives and AllDrives says which drives are used.
 	Drives    []DriveChoice `yaml:"drives"`
@@ -76,7 +84,11 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 	var plan Plan
 	document, err := yamlfile.Decode(name, text, &plan)
 	if err != nil {
-		return Plan{}, withoutPasswords(err, text)
+		return Plan{}, withoutSecrets(err, text)
+	}
+	// A template's unset variable must not make a grid of its own.
+	if document.Has("join") && plan.Join == "" {
+		err = document.Errorf("join", "the token is empty; for a new grid, leave the key out")
 	}
 	for _, m := range slices.Concat(plan.mistakes(), plan.driveMistakes()) {
 		err = errors.Join(err, document.Errorf(m.key, "%v", m.err))
@@ -90,24 +102,26 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 	return plan, nil
 }
 
-// withoutPasswords keeps a mistyped line from being quoted to the log, and to a screen that anybody can read.
-func withoutPasswords(err error, text []byte) error {
+var secretLine = regexp.MustCompile(`password|join|sgd-[\w-]{20}`)
+
+// withoutSecrets keeps a mistyped line from being quoted to the log, and to a screen that anybody can read.
+func withoutSecrets(err error, text []byte) error {
 	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		var all error
 		for _, each := range joined.Unwrap() {
-			all = errors.Join(all, withoutPasswords(each, text))
+			all = errors.Join(all, withoutSecrets(each, text))
 		}
 		return all
 	}
 	found, ok := errors.AsType[*yamlfile.Error](err)
 	plain, _ := yamlfile.DecodeText("", text) // What is not text has no lines to quote.
 	lines := strings.Split(strings.ToLower(string(plain)), "\n")
-	if !ok || found.Line < 1 || found.Line > len(lines) || !strings.Contains(lines[found.Line-1], "password") {
+	if !ok || found.Line < 1 || found.Line > len(lines) || !secretLine.MatchString(lines[found.Line-1]) {
 		return err
 	}
 	return &yamlfile.Error{
 		File: found.File, Line: found.Line,
-		Message: `this line has a mistake, and is not quoted; allowed: password: "TEXT", on a line of its own`,
+		Message: `this line has a mistake, and may hold a secret; allowed: KEY: "TEXT", on a line of its own`,
 	}
 }
 
@@ -158,6 +172,7 @@ func (p Plan) mistakes() (found []mistake) {
 	if p.Handover != nil {
 		note("handover", p.Handover.check())
 	}
+	p.joinMistakes(note)
 	return found
 }
 
@@ -183,6 +198,6 @@ func (p Plan) settings(stateDir, linkDir string) *config.Config {
 	c.StateDir, c.Drives = stateDir, []config.Drive{{Path: filepath.Join(linkDir, "*")}}
 	c.S3.HTTPS, c.S3.HTTP = cmp.Or(p.S3.HTTPS, c.S3.HTTPS), p.S3.HTTP
 	c.Admin.HTTPS = cmp.Or(p.Admin.HTTPS, defaultAdminAddress)
-	c.Network = p.Network
+	c.Network, c.Grid.Address = p.Network, p.GridAddress()
 	return c
 }

@@ -22,6 +22,9 @@ func (m *Machine) Recover(ctx context.Context, plan Plan, recoveryText []byte, p
 	if plan.AllDrives != nil || len(plan.Drives) > copies {
 		return Result{}, fmt.Errorf("a recovery takes at most %d new drives, for the state volumes", copies)
 	}
+	if plan.Join != "" {
+		return Result{}, errors.New("a recovery takes no join token: the node keeps its place in its grid")
+	}
 	if err := plan.validate(nil); err != nil {
 		return Result{}, err
 	}

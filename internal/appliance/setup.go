@@ -37,8 +37,9 @@ func (p Progress) say(format string, args ...any) {
 	}
 }
 
-// SetUp makes the machine a new node. It checks everything before it writes anything, and if it is interrupted it can
-// be run again without further consent. The keeper then starts the node: wait until Status says Running.
+// SetUp makes the machine a new node, of a new grid or of the one that the plan joins. It checks everything before it
+// writes anything, and if it is interrupted it can be run again without further consent. The keeper then starts the
+// node: wait until Status says Running.
 func (m *Machine) SetUp(ctx context.Context, plan Plan, progress Progress) (Result, error) {
 	return m.setUp(ctx, plan, progress, func([]Drive) error { return nil })
 }
@@ -60,6 +61,11 @@ func (m *Machine) setUp(ctx context.Context, plan Plan, progress Progress, admit
 	if err != nil {
 		return Result{}, err
 	}
+	disconnect, err := m.reachGrid(ctx, plan, progress)
+	if err != nil {
+		return Result{}, err
+	}
+	defer disconnect()
 	if err := m.clear(ctx, layout, true, progress); err != nil {
 		return Result{}, err
 	}
@@ -169,8 +175,9 @@ func (m *Machine) initNode(ctx context.Context, plan Plan, layout Layout, dir st
 		}
 		settings.Drives = append(settings.Drives, config.Drive{Path: path, Grade: config.Grade(d.Grade.String())})
 	}
-	return node.Init(ctx, settings, node.InitOptions{RecoveryFile: filepath.Join(dir, node.RecoveryFileName)},
-		m.options.Env)
+	return node.Init(ctx, settings, node.InitOptions{
+		RecoveryFile: filepath.Join(dir, node.RecoveryFileName), Join: plan.Join, Gateway: plan.Gateway,
+	}, m.options.Env)
 }
 
 func (l Layout) drives() (drives []Drive) {

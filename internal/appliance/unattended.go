@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"sgd/internal/yamlfile"
 )
@@ -73,7 +74,7 @@ func (m *Machine) madeSinceBoot() bool { return exists(m.runPath(madeName)) }
 func (k *keeper) tryUnattended(ctx context.Context) (State, string) {
 	var err error
 	if k.disconnect == nil && !filepath.IsAbs(k.Boot.Setup) {
-		k.disconnect, err = k.Services.Connect(ctx)
+		k.disconnect, err = k.connect(ctx, dhcpOn(k.options.BootPort()))
 	}
 	if err == nil {
 		err = k.unattended.keepTrying(ctx, k, k.setUpUnattended)
@@ -104,8 +105,22 @@ func (k *keeper) setUpUnattended(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	now := k.options.Env.Now
+	if plan.Join == k.refused.token && now().Before(k.refused.until) {
+		return k.refused.err
+	}
 	_, err = k.setUp(ctx, plan, func(step string) { k.log.Info(step) }, admitUnattended)
+	if errors.Is(err, ErrNotJoined) {
+		k.refused = refusal{plan.Join, now().Add(intervalsBeforeRetry * k.Interval), err}
+	}
 	return err
+}
+
+// refusal is a token that is given a rest, since each try takes the drives and the ports from the console.
+type refusal struct {
+	token string
+	until time.Time
+	err   error
 }
 
 // admitUnattended holds whatever the plan consents to, so that leaving it on the command line never erases a node.

@@ -176,9 +176,6 @@ func (r *rig) Stop(context.Context) error {
 	return nil
 }
 
-// Connect implements appliance.Services. The plans are on loopback.
-func (r *rig) Connect(context.Context) (func(), error) { return func() {}, nil }
-
 func (r *rig) boot(options appliance.BootOptions) {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error)
