@@ -41,7 +41,8 @@ func TestTheDefaultRecodesOnlyWhatMisfitsAWholeGrid(t *testing.T) {
 	} {
 		drives := gridOf(c.sites)
 		placement := raid.Placement{Layout: raid.Layout{Data: c.data, Parity: 2}, Grade: disk.HDD}
-		assert.Equal(t, c.stays, drives.defaultTarget(SmallObject).Accepts(&raid.Segment{Placement: placement}, drives), "%+v", c)
+		segment := &raid.Segment{Placement: placement}
+		assert.Equal(t, c.stays, drives.defaultTarget(SmallObject).Accepts(segment, drives), "%+v", c)
 		assert.Equal(t, !c.stays, Default().Strays(drives)(placement), "%+v", c)
 	}
 }

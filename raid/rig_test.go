@@ -58,7 +58,9 @@ func (t *table) Update(segment *raid.Segment) error {
 		segment.ID = t.last
 	}
 	if before := t.store.Observe(segment.Clone()); before != nil {
-		moved := slices.DeleteFunc(before.Clone().Extents, func(e raid.Extent) bool { return slices.Contains(segment.Extents, e) })
+		moved := slices.DeleteFunc(before.Clone().Extents, func(e raid.Extent) bool {
+			return slices.Contains(segment.Extents, e)
+		})
 		t.released[segment.Nonce] = append(t.released[segment.Nonce], moved...)
 	}
 	return nil

@@ -86,7 +86,9 @@ func (i *Identity) Save(ctx context.Context, s *storage.Storage, keyring *secret
 }
 
 // Connect makes the grid's CA that of the state directory, and serves the other nodes on the listener.
-func (i *Identity) Connect(node disk.NodeID, listener net.Listener, dir statedir.Dir, env certs.Env) (storage.Entry, error) {
+func (i *Identity) Connect(
+	node disk.NodeID, listener net.Listener, dir statedir.Dir, env certs.Env,
+) (storage.Entry, error) {
 	key, hash, err := i.keys()
 	if err != nil {
 		return storage.Entry{}, err

@@ -162,7 +162,8 @@ func (c *Cluster) vet(view *meta.View, r *roster.Roster, a application) (invitat
 	case len(r.Nodes) >= roster.MaxNodes:
 		return invited, fmt.Errorf("a grid has at most %d nodes", roster.MaxNodes)
 	case skew > maxJoinSkew:
-		return invited, fmt.Errorf("the new node's clock differs from the grid's by %v: set it first", skew.Round(time.Second))
+		return invited, fmt.Errorf("the new node's clock differs from the grid's by %v: set it first",
+			skew.Round(time.Second))
 	}
 	for _, node := range r.Nodes {
 		vacates := node.State == roster.Removed || node.ID == invited.Replaces && c.silence(node.ID) > 0

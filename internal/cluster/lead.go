@@ -109,7 +109,8 @@ func shutOut(node *roster.Node) { node.State, node.Session = roster.Removed, nod
 func (c *Cluster) holds(node roster.Node) bool {
 	for _, group := range c.Storage.Meta.Status() {
 		// Every node is a learner of the grid group until it is removed.
-		learns := slices.Contains(group.Learners, node.ID) && (group.Plan.ID != meta.GridGroup || node.State == roster.Removed)
+		learns := slices.Contains(group.Learners, node.ID) &&
+			(group.Plan.ID != meta.GridGroup || node.State == roster.Removed)
 		if learns || group.Leader == (disk.NodeID{}) || slices.Contains(group.Voters, node.ID) ||
 			slices.Contains(group.Plan.Voters, node.ID) {
 			return true

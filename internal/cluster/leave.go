@@ -36,7 +36,9 @@ func describe(nodes []roster.Node) string {
 	return strings.Join(names, ", ")
 }
 
-func (c *Cluster) changeNode(ctx context.Context, id disk.NodeID, change func(*roster.Roster, *roster.Node) error) error {
+func (c *Cluster) changeNode(
+	ctx context.Context, id disk.NodeID, change func(*roster.Roster, *roster.Node) error,
+) error {
 	return c.book.Change(ctx, func(r *roster.Roster) error {
 		node := r.Node(id)
 		if node == nil {
@@ -95,7 +97,7 @@ func (c *Cluster) Keep(ctx context.Context, id disk.NodeID) error {
 // Remove shuts a node out for good: one that is empty, or one that is down, whose shards are then rebuilt. Unless
 // acceptLoss is set, it refuses a node without which some data cannot be read.
 func (c *Cluster) Remove(ctx context.Context, id disk.NodeID, exposure heal.Exposure, acceptLoss bool) error {
-	return c.changeNode(ctx, id, func(r *roster.Roster, node *roster.Node) error {
+	return c.changeNode(ctx, id, func(_ *roster.Roster, node *roster.Node) error {
 		switch up := c.silence(id) == 0; {
 		case node.State == roster.Removed:
 			return nil

@@ -54,7 +54,8 @@ func (t Token) String() string {
 
 // ParseToken ignores white space, which a terminal may have put anywhere.
 func ParseToken(text string) (t Token, err error) {
-	encoded, prefixed := strings.CutPrefix(strings.Join(strings.Fields(strings.TrimPrefix(text, "\ufeff")), ""), tokenPrefix)
+	text = strings.Join(strings.Fields(strings.TrimPrefix(text, "\ufeff")), "")
+	encoded, prefixed := strings.CutPrefix(text, tokenPrefix)
 	if !prefixed {
 		return t, fmt.Errorf("a join token starts with %q: 'sgd grid token' on a node of the grid makes one", tokenPrefix)
 	}

@@ -101,7 +101,9 @@ func (h *Healer) planBalance(segments []raid.SegmentState) (moves []move) {
 	return moves
 }
 
-func bestMove(segment *raid.Segment, known places, loads map[raid.Address]*load, targets []*load) (shard int, to *load) {
+func bestMove(
+	segment *raid.Segment, known places, loads map[raid.Address]*load, targets []*load,
+) (shard int, to *load) {
 	type shelf struct {
 		node  disk.NodeID
 		grade disk.Grade

@@ -90,7 +90,9 @@ func (g *Group) atLeader(ctx context.Context, ask func(context.Context, leader) 
 	}
 }
 
-func (g *Group) askOnce(ctx context.Context, attempt int, ask func(context.Context, leader) error) (disk.NodeID, error) {
+func (g *Group) askOnce(
+	ctx context.Context, attempt int, ask func(context.Context, leader) error,
+) (disk.NodeID, error) {
 	s, r := g.store, g.replica.Load()
 	if r != nil && r.term.Load() != 0 {
 		return s.config.Node, ask(ctx, r)

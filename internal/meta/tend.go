@@ -37,7 +37,7 @@ func (r *replica) tend() error {
 	s, plan := r.store, r.group.plan.Load()
 	if s.Err() != nil {
 		r.giveUp()
-		return nil
+		return nil //nolint:nilerr // The store reports its own failure.
 	}
 	if len(plan.Voters) == 0 && r.id < s.layout.Load().nextID {
 		return r.drop()

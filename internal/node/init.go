@@ -93,12 +93,15 @@ func format(
 		return Summary{}, err
 	}
 
-	formatting := storage.FormatOptions{WitnessPath: dir.Superblock(), Wipe: options.Wipe, Random: env.Random, Log: env.Log}
+	formatting := storage.FormatOptions{
+		WitnessPath: dir.Superblock(), Wipe: options.Wipe, Random: env.Random, Log: env.Log,
+	}
 	key, err := obtainKey(ctx, &formatting, joins, drives, env)
 	if err != nil {
 		return Summary{}, err
 	}
-	if err = secret.WriteRecovery(options.RecoveryFile, secret.Recovery{GridID: formatting.Grid.String(), Key: key}); err != nil {
+	recovery := secret.Recovery{GridID: formatting.Grid.String(), Key: key}
+	if err = secret.WriteRecovery(options.RecoveryFile, recovery); err != nil {
 		return Summary{}, joins.explain(fmt.Errorf("write the recovery file: %w", err))
 	}
 	_, err = storage.Format(drives, formatting)
@@ -176,7 +179,9 @@ func obtainKey(
 	return secret.Generate(env.Random)
 }
 
-func finishInit(ctx context.Context, settings *config.Config, key secret.Key, joins *joining, env Env) (Summary, error) {
+func finishInit(
+	ctx context.Context, settings *config.Config, key secret.Key, joins *joining, env Env,
+) (Summary, error) {
 	dir := statedir.Dir(settings.StateDir)
 	if joins != nil {
 		if _, err := joins.welcome.CA.Install(dir, env.forCerts()); err != nil {

@@ -129,7 +129,7 @@ func (l *link) callBriefly(request Request) ([]byte, error) {
 
 // cause takes off the wrapping that a call adds again.
 func cause(err error) error {
-	if wrapped, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the outermost
+	if wrapped, ok := err.(interface{ Unwrap() []error }); ok {
 		return wrapped.Unwrap()[1]
 	}
 	return err

@@ -187,7 +187,7 @@ func (p *planner) improve(g *Group) {
 			gain := cmp.Or(p.crowding(from, rest)-p.crowding(to, rest), p.replicas[from]-p.replicas[to]-1)
 			if to != from && gain > 0 && !p.busy[to] {
 				p.count(g, -1)
-				g.Voters, p.busy[to] = append(rest, to), true
+				g.Voters, p.busy[to] = slices.Concat(rest, []disk.NodeID{to}), true
 				p.count(g, +1)
 				return
 			}

@@ -59,7 +59,9 @@ func ledgerKey(extent raid.Extent) []byte {
 
 // openLedger claims every extent that was granted. It reads the whole table or fails.
 func openLedger(node disk.NodeID, pool *raid.Pool, local *meta.Group) (*ledger, error) {
-	l := &ledger{node: node, pool: pool, local: local, grants: map[raid.Extent]*grant{}, unlisted: map[raid.Extent]*grant{}}
+	l := &ledger{
+		node: node, pool: pool, local: local, grants: map[raid.Extent]*grant{}, unlisted: map[raid.Extent]*grant{},
+	}
 	err := local.ReadTable(ledgerTable, func(key, value []byte) error {
 		extent := raid.Extent{Address: raid.Address{Node: node}}
 		extent.Index = int(binary.BigEndian.Uint32(key[1+copy(extent.Drive.UUID[:], key[1:]):]))

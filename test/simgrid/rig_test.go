@@ -53,7 +53,7 @@ func newGrid(t *testing.T, nodes int) *grid {
 	return g
 }
 
-func (g *grid) add() *node {
+func (g *grid) add() {
 	id, name := disk.NodeID{UUID: uuid.New()}, fmt.Sprint("node", len(g.nodes))
 	n := &node{port: g.fabric.NewPort(id, name)}
 	joined := len(g.nodes) == 0
@@ -83,14 +83,15 @@ func (g *grid) add() *node {
 	g.run(n)
 	g.t.Cleanup(func() { n.pause() })
 	g.nodes = append(g.nodes, n)
-	return n
 }
 
 // run starts a node's background work.
 func (g *grid) run(n *node) {
 	log, skew := slog.New(slog.DiscardHandler), n.skew
 	now, hour := func() time.Time { return time.Now().Add(skew) }, func() time.Duration { return time.Hour }
-	clock, err := lockclock.Open(lockclock.Config{Group: n.Meta.Local(), Wall: now, Boot: lockclock.SystemBoot(), Log: log})
+	clock, err := lockclock.Open(lockclock.Config{
+		Group: n.Meta.Local(), Wall: now, Boot: lockclock.SystemBoot(), Log: log,
+	})
 	require.NoError(g.t, err)
 	n.healer = heal.New(heal.Config{
 		Storage: n.Storage, Rate: func() int64 { return 0 }, RebuildDelay: hour, NodeDelay: hour, Now: now, Log: log,

@@ -140,7 +140,9 @@ func heldRead(t *testing.T, g *grid) {
 	g.retry(func() error { return writer.Replace("held", nil) })
 	delete(g.want, "held")
 	g.eventually("its segments are reclaimed", func() bool {
-		return !slices.ContainsFunc(writer.Segments.Segments(), func(s raid.SegmentState) bool { return s.Placement.Data > 1 })
+		return !slices.ContainsFunc(writer.Segments.Segments(), func(s raid.SegmentState) bool {
+			return s.Placement.Data > 1
+		})
 	})
 	g.settle()
 	for _, n := range g.nodes {

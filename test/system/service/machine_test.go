@@ -208,11 +208,11 @@ func (m *machine) write(name, text string) {
 	require.NoError(m.t, os.WriteFile(m.path(name), []byte(text), 0o644))
 }
 
-// replace edits a file, and puts it back when the test ends.
-func (m *machine) replace(name, old, replacement string) {
+// configure edits the configuration, and puts it back when the test ends.
+func (m *machine) configure(old, replacement string) {
 	m.t.Helper()
-	before := m.read(name)
+	before := m.read(configFile)
 	require.Contains(m.t, before, old)
-	m.write(name, strings.Replace(before, old, replacement, 1))
-	m.t.Cleanup(func() { m.write(name, before) })
+	m.write(configFile, strings.Replace(before, old, replacement, 1))
+	m.t.Cleanup(func() { m.write(configFile, before) })
 }

@@ -97,7 +97,7 @@ func (l *life) watchdog(t *testing.T, m *machine) {
 	m.awaitEntry("SYSLOG_IDENTIFIER=sgd", "MESSAGE=SIGABRT: abort")
 }
 
-func (l *life) credential(t *testing.T, m *machine) {
+func (l *life) credential(_ *testing.T, m *machine) {
 	m.run("install", "-D", "--mode=600", masterKey, "/etc/credstore/sgd-master-key")
 	m.run("rm", masterKey)
 	m.systemctl("restart", "sgd")

@@ -133,7 +133,7 @@ func (l *life) journal(t *testing.T, m *machine) {
 	require.Contains(t, entry["MESSAGE"], " admin=127.0.0.1:18443")
 
 	// The refusal quotes the name of the file.
-	m.replace(configFile, `# certificateFile: "s3.crt"`,
+	m.configure(`# certificateFile: "s3.crt"`,
 		`certificateFile: "/none\nPRIORITY=0\nSGD_FORGED=1\n<0>x"`+"\n  keyFile: /none")
 	m.program("systemctl").Exits(1, "reload", "sgd")
 	entry = m.awaitEntry("SGD_EVENT=reload refused; the old settings stay in force")
@@ -147,8 +147,8 @@ func (l *life) journal(t *testing.T, m *machine) {
 
 func (l *life) reload(t *testing.T, m *machine) {
 	pid := m.property("MainPID")
-	m.replace(configFile, "logLevel: info", "logLevel: debug")
-	m.replace(configFile, "driveTimeout: 30s", "driveTimeout: 40s")
+	m.configure("logLevel: info", "logLevel: debug")
+	m.configure("driveTimeout: 30s", "driveTimeout: 40s")
 	m.systemctl("reload", "sgd")
 	m.awaitEntry("SGD_EVENT=reloaded the configuration", "SGD_APPLIED=logLevel")
 	m.awaitEntry("PRIORITY=4", "SGD_KEYS=driveTimeout")
@@ -160,7 +160,7 @@ func (l *life) reload(t *testing.T, m *machine) {
 	require.NoError(t, conn.Close())
 	m.awaitEntry("SYSLOG_IDENTIFIER=sgd", "PRIORITY=7")
 
-	m.replace(configFile, "maxConnections: 4096", "maxConnections: 99")
+	m.configure("maxConnections: 4096", "maxConnections: 99")
 	m.systemctl("kill", "--signal=HUP", "sgd")
 	m.awaitEntry("SGD_APPLIED=s3.maxConnections")
 	m.awaitProperty("SubState", "running")
@@ -169,14 +169,14 @@ func (l *life) reload(t *testing.T, m *machine) {
 
 func (l *life) brokenReload(t *testing.T, m *machine) {
 	pid := m.property("MainPID")
-	m.replace(configFile, "logLevel:", "loglevle:")
+	m.configure("logLevel:", "loglevle:")
 	require.Contains(t, m.program("systemctl").Exits(1, "reload", "sgd").Stderr, "failed")
 	m.awaitProperty("StatusText", `old settings are in force: /etc/sgd/sgd.yaml:`)
 	require.Contains(t, m.property("StatusText"), "loglevle")
 	require.Equal(t, pid, m.property("MainPID"))
 	l.requireServing(m)
 
-	m.replace(configFile, "loglevle:", "logLevel:")
+	m.configure("loglevle:", "logLevel:")
 	m.systemctl("reload", "sgd")
 	harness.Await(t, "the status to clear", func() bool { return strings.HasSuffix(m.property("StatusText"), " free.") })
 }
