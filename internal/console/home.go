@@ -48,7 +48,9 @@ func (c *console) home() {
 		case key == '?':
 			err = c.attempt(c.ui.Tell("Help", helpText))
 		default:
-			err = c.attempt(tabs[current].press(s, key))
+			if err = c.attempt(tabs[current].press(s, key)); s.awaitsNode() && !c.now().awaitsNode() {
+				current = 0 // To see the new node.
+			}
 		}
 		if errors.Is(err, tui.ErrClosed) {
 			return

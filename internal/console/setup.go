@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"sgd/internal/console/netform"
 	"sgd/internal/console/tui"
 	"sgd/internal/network"
-	"sgd/net/link"
 )
 
 const startPatience = 5 * time.Minute
@@ -115,8 +113,13 @@ func (s *setup) askDrives(title string) error {
 func (s *setup) askNetwork(title string) error {
 	return networkEditor{
 		console: s.console, title: title, draft: &s.network,
-		intro:  "If no network is used, the machine asks for an address by DHCP on every port. This can be changed later.",
-		finish: tui.Item{Key: 'n', Label: "Next step", Run: func() error { return s.network.Validate() }},
+		intro: "If you set nothing, the node uses DHCP on the port that it has booted from. This can be changed later.",
+		finish: tui.Item{Key: 'n', Label: "Next step", Run: func() error {
+			if s.plan().Network != nil && cmp.Or(s.network.Grid, s.network.Admin, s.network.Client) == nil {
+				return errors.New("with these settings the node would have no address. Set up the Grid Network too")
+			}
+			return s.network.Validate()
+		}},
 	}.run()
 }
 
@@ -130,8 +133,8 @@ func (s *setup) planFacts() []fact {
 	for role := range s.network.Networks() {
 		facts = append(facts, fact{capitalised(string(role)), networkSummary(s.network.Settings, role)})
 	}
-	if !slices.ContainsFunc(link.Roles(), func(role link.Role) bool { return s.network.Network(role) != nil }) {
-		facts = append(facts, fact{"Network", "DHCP on every port"})
+	if plan.Network == nil {
+		facts = append(facts, fact{"Network", "DHCP on the port that it has booted from"})
 	}
 	servers := netform.ServersOf(s.network.Settings)
 	return append(facts, fact{"DNS", servers.DNS}, fact{"Time", servers.NTP})

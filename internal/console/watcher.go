@@ -170,6 +170,9 @@ func (w *watcher) inventory(ctx context.Context) []driveRow {
 	if err != nil {
 		return []driveRow{{state: "unknown", note: "The drives cannot be listed: " + err.Error()}}
 	}
+	if w.options.Appliance != nil { // It uses no stick, and no virtual media of its BMC.
+		drives = slices.DeleteFunc(drives, func(d hardware.Drive) bool { return d.Bus == hardware.BusUSB })
+	}
 	ctx, cancel := context.WithTimeout(ctx, healthTimeout)
 	defer cancel()
 	rows := make([]driveRow, len(drives))

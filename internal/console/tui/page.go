@@ -2,6 +2,7 @@ package tui
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/gdamore/tcell/v2"
@@ -37,6 +38,13 @@ type frame struct {
 	lines         []Line
 	cursor        *Point
 	width, height int
+}
+
+func (f frame) line(y int) Line {
+	if y < len(f.lines) {
+		return f.lines[y]
+	}
+	return nil
 }
 
 // Width is the number of columns of a page's body.
@@ -80,14 +88,13 @@ func (u *UI) draw(page Page) {
 	if reflect.DeepEqual(f, u.shown) {
 		return
 	}
-	u.shown = f
+	resized := f.width != u.shown.width || f.height != u.shown.height
 	for y := range f.height {
-		var line Line
-		if y < len(f.lines) {
-			line = f.lines[y]
+		if resized || !slices.Equal(f.line(y), u.shown.line(y)) {
+			u.drawLine(y, f.width, f.line(y))
 		}
-		u.drawLine(y, f.width, line)
 	}
+	u.shown = f
 	if f.cursor != nil {
 		u.screen.ShowCursor(margin+f.cursor.Column, rowsAbove+f.cursor.Row)
 	} else {
