@@ -20,37 +20,13 @@ import (
 func (a *app) gridNodesCommand() *cobra.Command {
 	return adminCommand(a, &cobra.Command{Use: "nodes", Short: "List the nodes, and say what can be lost"},
 		func(t *table, o cluster.Overview) {
-			t.row(gridSurvival(o))
+			t.row(o.Survival())
 			t.row()
 			describeNodes(t, o)
 		},
 		func(ctx context.Context, node *admin.Client, _ []string) (cluster.Overview, error) {
 			return node.GridNodes(ctx)
 		})
-}
-
-func gridSurvival(o cluster.Overview) string {
-	if slices.ContainsFunc(o.Groups, func(g cluster.GroupStatus) bool { return g.Spare < 0 }) {
-		return "The grid has no majority: too many of its nodes are down."
-	}
-	anyOf := func(count int, noun string) string {
-		if count == 1 {
-			return "any one " + noun
-		}
-		return "any " + counted(int64(count), noun)
-	}
-	text := "The grid of " + counted(int64(len(o.Nodes)), "node")
-	switch {
-	case o.CanLoseNodes == 0 && o.StorageNodes == 2:
-		return text + " does not survive the loss of a node: two have no majority after a loss."
-	case o.CanLoseNodes == 0:
-		return text + " does not survive the loss of another node now."
-	case o.CanLoseSites == 0 && o.Sites > 1:
-		return text + " survives the loss of " + anyOf(o.CanLoseNodes, "node") + ", but not of a site."
-	case o.CanLoseSites == 0:
-		return text + " survives the loss of " + anyOf(o.CanLoseNodes, "node") + "."
-	}
-	return text + " survives the loss of " + anyOf(o.CanLoseNodes, "node") + ", or of " + anyOf(o.CanLoseSites, "site") + "."
 }
 
 func describeNodes(t *table, o cluster.Overview) {

@@ -123,7 +123,7 @@ func describeStatus(t *table, s admin.Status) {
 	}
 	t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, state, survival(s.CanLose)))
 	if s.Grid != nil {
-		t.row(gridSurvival(*s.Grid))
+		t.row(s.Grid.Survival())
 	}
 	describeList(t, "Problems:", s.Problems)
 	describeList(t, "Notices:", s.Notices)
