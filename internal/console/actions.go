@@ -21,7 +21,7 @@ func (*actionsTab) name() string { return "Actions" }
 
 func (t *actionsTab) page(s *snapshot, width, height int) tui.Page {
 	t.menu.Items = t.actions(s)
-	page := tui.Page{Keys: "Up/Down move  Enter choose  1-5 pages"}
+	page := tui.Page{Keys: "Up/Down move  Enter choose  " + pagesKey}
 	page.Body, page.Position = t.menu.Window(width, height)
 	return page
 }
@@ -132,7 +132,9 @@ func (c *console) scrub() error {
 	if err != nil {
 		return err
 	}
-	return c.changeNode(title, "Telling the node ...", func(ctx context.Context, node Node) error { return node.Scrub(ctx) })
+	return c.changeNode(title, "Telling the node ...", func(ctx context.Context, node Node) error {
+		return node.Scrub(ctx)
+	})
 }
 
 func (c *console) readLog() error {
@@ -156,7 +158,8 @@ func (c *console) readLog() error {
 
 func (c *console) restartService() error {
 	const title = "Restart the service"
-	err := c.confirmed(title, "Requests under way are finished, and S3 is away until the node has started again.", "RESTART")
+	text := "Requests under way are finished, and this node serves no S3 until it has started again."
+	err := c.confirmed(title, text+c.now().stopWarning(), "RESTART")
 	if err == nil {
 		err = c.change(title, "Telling systemd ...", c.Service.Restart)
 	}
@@ -171,7 +174,7 @@ func (c *console) switchPower(title, phrase, warning string, act func(context.Co
 	if s := c.now(); s.status != nil && len(s.status.Tasks) > 0 {
 		text += "\n\nA " + string(s.status.Tasks[0].Kind) + " is under way, and stands still meanwhile."
 	}
-	err := c.confirmed(title, text, phrase)
+	err := c.confirmed(title, text+c.now().stopWarning(), phrase)
 	if err == nil {
 		err = c.ui.Work(title, "Telling systemd ...", act)
 	}

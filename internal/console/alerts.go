@@ -27,8 +27,10 @@ func (s *snapshot) alerts() (all []alert.Alert) {
 		}
 	case s.awaitsNode():
 		add(alert.Major, "See page 1.", s.machine.Message)
+	case s.starting():
+		add(alert.Major, "Page 1 says what it is waiting for.", "The node is starting, and does not serve yet.")
 	case s.down != nil:
-		add(alert.Critical, "Page 1 says why. Mend that, and start it again.", "The node is down: "+s.down.Error()+".")
+		add(alert.Critical, "Page 1 has what is known, and what to do.", "The node is down, and serves no S3.")
 	}
 	add(alert.Major, "Check the cables and the switch, and see page 4.", s.network.Problems...)
 	if s.machine != nil && s.status == nil { // A running node reports these itself.
@@ -41,6 +43,10 @@ func (s *snapshot) alerts() (all []alert.Alert) {
 	return all
 }
 
+func (s *snapshot) critical() bool {
+	return slices.ContainsFunc(s.status.Alerts, func(a alert.Alert) bool { return a.Severity == alert.Critical })
+}
+
 // adviceFor replaces advice to run a command, where the console has a key for it.
 func adviceFor(a alert.Alert) string {
 	const replace = "go to page 2, select it, and press r."
@@ -51,13 +57,20 @@ func adviceFor(a alert.Alert) string {
 		"DriveWarning":        "Check its cooling, verify the data on page 5, and replace it if the warning stays.",
 		"RecoveryFilePending": "Press Enter on page 1, and keep the file away from this machine.",
 		"TooFewDrives":        "Put in another drive, go to page 2, and press a.",
-		"Maintenance":         "Pull no drive until the top line says just MAINTENANCE. To leave the mode, go to page 5 and press m.",
+		"NodeDown":            "Bring it back. To put another in its place, go to page 6, select it, and press r.",
+		"NodeStarting":        "Wait. If this lasts, look at that node's console.",
+		"NodeLostDrives":      "Page 2 of that node's console names them.",
+		"NodeMaintenance":     "When the work is done, leave the mode at that node's console.",
+		"TwoNodes":            "Add a third node, with a token from page 6.",
+		"Maintenance": "Pull no drive until the top line says just MAINTENANCE. " +
+			"To leave the mode, go to page 5 and press m.",
 	}[a.Code], strings.ReplaceAll(a.Action, "'sgd support-bundle'", "A support bundle (page 5)"))
 }
 
 func alertLines(a alert.Alert, width int) []tui.Line {
 	style := map[alert.Severity]tui.Style{alert.Critical: tui.Bad, alert.Major: tui.Warning}[a.Severity]
-	lines := tui.Hang(tui.Span{Text: tui.Fit(strings.ToUpper(string(a.Severity)), labelWidth), Style: style}, a.Message, width)
+	severity := tui.Span{Text: tui.Fit(strings.ToUpper(string(a.Severity)), labelWidth), Style: style}
+	lines := tui.Hang(severity, a.Message, width)
 	if a.Action == "" {
 		return lines
 	}
@@ -95,7 +108,7 @@ func (t *alertsTab) page(s *snapshot, width, height int) tui.Page {
 	if len(lines) == 0 {
 		lines = []tui.Line{tui.Text("There are no alerts."), nil}
 	}
-	page := tui.Page{Keys: "Up/Down scroll  1-5 pages"}
+	page := tui.Page{Keys: "Up/Down scroll  " + pagesKey}
 	page.Body, page.Position = t.scroll.Window(lines[:len(lines)-1], height)
 	return page
 }

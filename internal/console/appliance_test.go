@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"regexp"
 	"sync"
 	"testing"
 
@@ -85,9 +86,9 @@ func TestSetUpErasesOnlyWhatWasMarkedAndConfirmed(t *testing.T) {
 	r := newRig(t)
 	a := r.appliance(appliance.Blank)
 	r.open()
-	r.answer("NOT SET UP", enter, enter)
+	r.answer("NOT SET UP", enter, enter, enter)
 	r.answer("Give the node a name.", "node1", enter, termtest.ClearLine, "hall-a", enter, enter)
-	r.answer("step 2 of 5", "short", enter)
+	r.answer("step 3 of 6", "short", enter)
 	r.answer("! ", thePassword, enter, thePassword, enter)
 	r.answer("2 of 4 marked", "j ", termtest.End, "g")
 	r.look("[x] - H1", "[ ] - H2", "[x] - H3 flash")
@@ -97,7 +98,7 @@ func TestSetUpErasesOnlyWhatWasMarkedAndConfirmed(t *testing.T) {
 	r.Await("Type ERASE 3 to go on.")
 	r.Type(" 3", enter)
 	r.answer("A drive does not answer.", enter)
-	r.answer("step 4 of 5", back)
+	r.answer("step 5 of 6", back)
 	r.answer("3 of 4 marked", enter, "n")
 	r.answer("Type ERASE 3", "ERASE 3", enter)
 	r.Await("key: 01000000 00000000")
@@ -118,6 +119,37 @@ func TestSetUpErasesOnlyWhatWasMarkedAndConfirmed(t *testing.T) {
 	r.Await("[1 Overview]")
 	status, _ := a.Status()
 	require.False(t, status.RecoveryPending)
+}
+
+func TestSetUpJoinsWithATokenThatIsTypedOrPasted(t *testing.T) {
+	r := newRig(t)
+	a := r.appliance(appliance.Blank)
+	token := someToken("[2001:db8:1111:2222:3333:4444:5555:6666]:18500")
+	r.open()
+	r.answer("NOT SET UP", enter, "j", enter, "g", enter, enter)
+	r.answer("! Type or paste the token.", inGroups(token[:50]+"?"+token[51:]), enter)
+	screen := r.look("! The token is mistyped: the ? before the cursor is wrong.")
+	require.Contains(t, regexp.MustCompile(`[][\s]`).ReplaceAllString(screen, ""), token[:50]+"?"+token[51:])
+	r.Type("\x7f", token[50:51], enter)
+	r.answer("step 2 of 6", back)
+	r.answer("step 1 of 6", enter, enter, termtest.ClearLine, token[:80], "\r\n", "  ", token[80:], "\r\n")
+	r.answer("step 2 of 6", "door", enter, termtest.ClearLine, "hall-b", enter, enter)
+	r.answer("step 3 of 6", thePassword, enter, thePassword, enter)
+	r.answer("0 of 4 marked", " ", enter, "n")
+	r.answer("A node that joins needs an address that stays.", enter, "r", "192.0.2.11/24", enter)
+	r.answer("! Give one IP address", "\x7f\x7f\x7f", enter)
+	r.answer("Reserved address 192.0.2.11", "n")
+	require.NotContains(t, r.look("it joins the grid at [2001:db8:", "gateway at 192.0.2.11:18500"), token[:9])
+	r.Type("ERASE 1", enter)
+	r.Await("A drive does not answer.")
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	require.Equal(t, []appliance.Plan{{
+		Name: "door", Site: "hall-b", Password: thePassword, Join: token, Gateway: true,
+		Grid:   config.Grid{Address: "192.0.2.11"},
+		Drives: []appliance.DriveChoice{{Serial: "F1", Device: "/made-up/a", Grade: config.GradeFlash}},
+	}}, a.plans)
+	require.NoError(t, a.plans[0].Validate())
 }
 
 func TestTheApplianceCannotBeLeftOrSwitchedOffByAccident(t *testing.T) {

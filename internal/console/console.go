@@ -20,6 +20,7 @@ import (
 	"sgd/disk/hardware"
 	"sgd/internal/admin"
 	"sgd/internal/appliance"
+	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/console/handover"
 	"sgd/internal/console/service"
@@ -57,6 +58,7 @@ type Network interface {
 type Node interface {
 	Status(ctx context.Context) (admin.Status, error)
 	SetMaintenance(ctx context.Context, on bool) (maintenance.Status, error)
+	CreateGridToken(ctx context.Context, token admin.NewToken) (cluster.Issued, error)
 	Drives
 	Network
 }

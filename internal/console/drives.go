@@ -63,7 +63,8 @@ func (t *drivesTab) page(s *snapshot, width, height int) tui.Page {
 	row := rows[t.selection.Index]
 	t.selected, page.Position = row.handle(), position
 	page.Body = append(tui.Pad(append(page.Body, list...), height-detailRows), nil)
-	for _, f := range []fact{{"Drive", row.kind() + ", " + row.path}, {"State", row.stateText()}, {"Health", row.healthText()}} {
+	details := []fact{{"Drive", row.kind() + ", " + row.path}, {"State", row.stateText()}, {"Health", row.healthText()}}
+	for _, f := range details {
 		if f.value != "" {
 			page.Body = append(page.Body, section(f.label, []tui.Line{tui.Text(tui.Fit(f.value, width-labelWidth))})...)
 		}

@@ -4,15 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"sgd/internal/admin"
-	"sgd/internal/alert"
 	"sgd/internal/appliance"
 	"sgd/internal/console/tui"
 	"sgd/internal/maintenance"
 )
+
+const pagesKey = "1-6 pages"
 
 // tab is one of the pages that the digits lead to.
 type tab interface {
@@ -24,7 +24,10 @@ type tab interface {
 
 // home returns when the user leaves, or the terminal closes.
 func (c *console) home() {
-	tabs := []tab{overviewTab{c}, &drivesTab{console: c}, &alertsTab{}, &networkTab{console: c}, &actionsTab{console: c}}
+	tabs := []tab{
+		overviewTab{c}, &drivesTab{console: c}, &alertsTab{}, &networkTab{console: c}, &actionsTab{console: c},
+		&gridTab{console: c},
+	}
 	for current := 0; ; {
 		s := c.now()
 		page := tabs[current].page(s, c.ui.Width(), c.ui.Height())
@@ -62,7 +65,7 @@ func (c *console) home() {
 	}
 }
 
-const helpText = `1 to 5, Left, Right, Tab   Go to a page
+const helpText = `1 to 6, Left, Right, Tab   Go to a page
 Up, Down, or k, j          Move, or scroll
 PgUp, PgDn, or <, >        Move by a screen
 Enter                      Open, choose, or go on
@@ -84,7 +87,7 @@ func tabBar(tabs []tab, current int) (bar tui.Line) {
 		}
 		bar = append(bar, span, tui.Span{Text: " "})
 	}
-	return append(bar, tui.Span{Text: "   ? Help"})
+	return append(bar, tui.Span{Text: "  ? Help"})
 }
 
 func (c *console) banner(width int) tui.Line {
@@ -112,7 +115,7 @@ func (s *snapshot) headline() tui.Span {
 	switch {
 	case s.status == nil && s.down == nil:
 		return say("CONNECTING", tui.Strong)
-	case s.status == nil && s.unit != nil && s.unit.Starting:
+	case s.starting():
 		return say("STARTING", tui.Warning)
 	case s.status == nil:
 		return say("DOWN", tui.Bad)
@@ -120,7 +123,7 @@ func (s *snapshot) headline() tui.Span {
 		return say("ENTERING MAINTENANCE", tui.Warning)
 	case s.maintenance.State == maintenance.StateOn:
 		return say("MAINTENANCE", tui.Warning)
-	case slices.ContainsFunc(s.status.Alerts, func(a alert.Alert) bool { return a.Severity == alert.Critical }):
+	case s.critical():
 		return say("CRITICAL", tui.Bad)
 	case s.status.State != admin.StateHealthy:
 		return say("DEGRADED", tui.Warning)

@@ -20,7 +20,7 @@ type networkTab struct {
 func (*networkTab) name() string { return "Network" }
 
 func (t *networkTab) page(s *snapshot, width, height int) tui.Page {
-	page := tui.Page{Keys: "c change  t test  Up/Down scroll  1-5 pages"}
+	page := tui.Page{Keys: "c change  t test  Up/Down scroll  " + pagesKey}
 	var lines []tui.Line
 	if s.awaitsNode() {
 		page.Keys = strings.TrimPrefix(page.Keys, "c change  ")
@@ -171,7 +171,7 @@ func compactNICLines(nics []link.NIC, width int) []tui.Line {
 	for pair := range slices.Chunk(nics, 2) {
 		var row []tui.Span
 		for _, nic := range pair {
-			row = append(row, tui.Span{Text: nic.Name, Style: tui.Strong}, tui.Span{Text: nic.MAC}, tui.Span{Text: nicState(nic)})
+			row = slices.Concat(row, tui.Cells(tui.Strong, nic.Name), tui.Cells(tui.Plain, nic.MAC, nicState(nic)))
 		}
 		rows = append(rows, row)
 	}

@@ -18,6 +18,8 @@ type networkEditor struct {
 	*console
 	title, intro string
 	draft        *network.Settings
+	// more, if set, adds items before the last.
+	more func() []tui.Item
 	// finish is the item that ends the editing. Its Run may refuse.
 	finish tui.Item
 }
@@ -57,6 +59,9 @@ func (e networkEditor) items() (items []tui.Item) {
 	items = append(items, tui.Item{
 		Key: 'h', Label: "New HA group", Run: func() error { return e.editGroup(len(e.draft.HAGroups)) },
 	})
+	if e.more != nil {
+		items = append(items, e.more()...)
+	}
 	return append(items, e.finish)
 }
 

@@ -89,7 +89,8 @@ func testLines(result network.TestResult, width int) []tui.Line {
 	lines := append(tui.Hang(verdict, strings.Join(append([]string{target}, result.Failures...), "\n"), width), nil)
 	var facts []fact
 	if p := result.Ping; p != nil && p.Received > 0 {
-		facts = append(facts, fact{"Ping", fmt.Sprintf("%d of %d answered, in %.1f ms on average", p.Received, p.Sent, p.AverageMillis)})
+		text := fmt.Sprintf("%d of %d answered, in %.1f ms on average", p.Received, p.Sent, p.AverageMillis)
+		facts = append(facts, fact{"Ping", text})
 	} else if p != nil {
 		facts = append(facts, fact{"Ping", fmt.Sprintf("none of %d answered", p.Sent)})
 	}

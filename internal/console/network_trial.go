@@ -46,6 +46,9 @@ func (c *console) changeNetwork() error {
 			if err := draft.Validate(); err != nil {
 				return err
 			}
+			if err := c.confirmCutOff(draft); err != nil {
+				return err
+			}
 			return c.tryNetwork(draft)
 		}},
 	}.run()

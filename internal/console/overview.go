@@ -25,7 +25,7 @@ type overviewTab struct{ *console }
 func (overviewTab) name() string { return "Overview" }
 
 func (o overviewTab) page(s *snapshot, width, height int) tui.Page {
-	page := tui.Page{Keys: "1-5 pages  Ctrl-L redraw"}
+	page := tui.Page{Keys: pagesKey + "  Ctrl-L redraw"}
 	if next, found := o.nextStep(s); found {
 		page.Keys = "Enter " + strings.ToLower(next.Label) + "  " + page.Keys
 	}
@@ -87,7 +87,8 @@ func headlineWith(s *snapshot, text string, width int) []tui.Line {
 
 func runningOverview(s *snapshot, width, height int) []tui.Line {
 	lines := slices.Concat(
-		headlineWith(s, survival(s.status.CanLose), width),
+		headlineWith(s, s.verdict(), width),
+		gridLines(s.grid(), width),
 		addressLines(s, width),
 		[]tui.Line{nil},
 		section("Capacity", capacityLines(s.status.Capacity, width-labelWidth)),
@@ -95,8 +96,20 @@ func runningOverview(s *snapshot, width, height int) []tui.Line {
 		taskLines(s.status.Tasks, width),
 		labelled("Running", "sgd "+s.status.Version+" since "+moment(s.status.Started), width)[:1],
 	)
-	lines = append(lines[:min(len(lines), height-leastAlertRows-1)], nil)
+	room := height - leastAlertRows - 1
+	if len(lines) > room {
+		lines = slices.DeleteFunc(lines, func(line tui.Line) bool { return line == nil })
+	}
+	lines = append(lines[:min(len(lines), room)], nil)
 	return append(lines, alertSummary(s.alerts(), width, height-len(lines))...)
+}
+
+// verdict does not reassure while a critical alert is about something other than drives.
+func (s *snapshot) verdict() string {
+	if s.critical() && s.status.CanLose > 0 {
+		return "The node needs attention now: see the first alert."
+	}
+	return survival(s.status.CanLose)
 }
 
 func survival(canLose int) string {
@@ -200,7 +213,10 @@ func downOverview(s *snapshot, width, height int) []tui.Line {
 	lines := headlineWith(s, "The node does not serve S3. Pages 2, 4 and 5 still work.", width)
 	why := tui.Sentence(s.down)
 	if errors.Is(s.down, statedir.ErrNotRunning) {
-		why = "It is not running."
+		why = "It is not running. Start it with 'sgd serve'."
+		if s.unit != nil {
+			why = "It is not running. When the cause is mended, restart the service on page 5."
+		}
 	}
 	reason := labelled("Node", why, width)
 	lines = append(lines, reason[:min(len(reason), 4)]...)

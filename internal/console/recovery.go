@@ -207,7 +207,9 @@ func (s *setup) askStateDrives(title string) error {
 	s.drives.intro = "Mark two new drives, best flash, for the state volumes. The node's own are not listed. " +
 		"If one of those has a damaged state volume, that is used, and none need be marked."
 	return s.drives.run(s.console, title, func() error {
-		hasPlace := slices.ContainsFunc(s.drives.found, func(d appliance.Drive) bool { return s.drives.hide(d) && d.StateVolume })
+		hasPlace := slices.ContainsFunc(s.drives.found, func(d appliance.Drive) bool {
+			return s.drives.hide(d) && d.StateVolume
+		})
 		switch marked := len(s.drives.choices()); {
 		case marked > most:
 			return errors.New("mark at most two. Others can be added afterwards")

@@ -37,7 +37,8 @@ func (c *console) replaceDrive(old driveRow) error {
 	case old.broken():
 		return c.swapBroken(title, old)
 	}
-	return c.ui.Choose(title, explained("This drive still works, so leave it in until its data has been moved.", old.facts()...),
+	return c.ui.Choose(title,
+		explained("This drive still works, so leave it in until its data has been moved.", old.facts()...),
 		tui.Item{
 			Key: 'f', Label: "There is a free slot", Help: "Put the new drive there now",
 			Run: func() error { return c.takeNewDrive(title, &old) },
@@ -179,7 +180,8 @@ func (c *console) candidatesPage(title string, found []candidate, selection *tui
 	table := [][]tui.Span{tui.Cells(tui.Strong, "SLOT", "SERIAL", "GRADE", "SIZE", "HOLDS")}
 	for _, d := range found {
 		row := d.row()
-		table = append(table, tui.Cells(tui.Plain, orDash(row.slot), row.label(), row.grade, row.size.Rounded(), d.contents()))
+		table = append(table,
+			tui.Cells(tui.Plain, orDash(row.slot), row.label(), row.grade, row.size.Rounded(), d.contents()))
 	}
 	page.Keys = "Enter choose  " + page.Keys
 	page.Body, page.Position = selection.TableWindow(table, c.ui.Width(), c.ui.Height())

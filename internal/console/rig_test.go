@@ -72,7 +72,8 @@ func newRig(t *testing.T) *rig {
 	r.options = Options{
 		Terminal: tui.Terminal{In: r.Line, Out: r.Line, Type: "vt220"},
 		Now:      r.now, Random: rand.Reader, PollEvery: 50 * time.Millisecond,
-		Connect: func() (Node, error) { return r.connect() }, Config: func() (*config.Config, error) { return r.settings, nil },
+		Connect: func() (Node, error) { return r.connect() },
+		Config:  func() (*config.Config, error) { return r.settings, nil },
 		Bundle: func(_ context.Context, w io.Writer) (support.Manifest, error) {
 			_, err := io.WriteString(w, "the bundle")
 			return support.Manifest{Files: []support.File{{Name: "kernel.log", Error: "denied"}}}, err

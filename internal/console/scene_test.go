@@ -75,23 +75,27 @@ func (r *rig) largeNode() *scene {
 		State: admin.StateDegraded, Name: "rack4-node2", Site: "hall-a", Version: "1.0", Started: r.now(),
 		Addresses: statedir.Addresses{HTTPS: "[::]:18082"}, Protection: admin.Protection{CanLose: 1},
 		StoredBytes: 300 * units.TiB,
-		Capacity: []admin.Capacity{
-			{Grade: disk.HDD, Space: admin.Space{TotalBytes: 858 * units.TiB, UsedBytes: 400 * units.TiB, FreeBytes: 450 * units.TiB}},
-		},
+		Capacity: []admin.Capacity{{
+			Grade: disk.HDD,
+			Space: admin.Space{TotalBytes: 858 * units.TiB, UsedBytes: 400 * units.TiB, FreeBytes: 450 * units.TiB},
+		}},
 		Tasks: []admin.Task{{Kind: heal.Rebuild, DoneBytes: 2 * units.TiB, TotalBytes: 7 * units.TiB, SecondsLeft: 9000}},
 		Network: network.Status{
 			Networks: []link.NetworkStatus{{
 				Role: link.Grid, Up: true, Carrier: true, Interface: "bond0.10", VLAN: 10, MTU: 9000, BondMode: link.LACP,
-				Addresses: prefixes("192.0.2.10/24"), Ports: []link.PortStatus{{Name: "eno1", Carrier: true, Active: true}, {Name: "eno2"}},
+				Addresses: prefixes("192.0.2.10/24"),
+				Ports:     []link.PortStatus{{Name: "eno1", Carrier: true, Active: true}, {Name: "eno2"}},
 			}},
-			HAGroups: []network.HAStatus{
-				{Name: "s3", Network: link.Grid, Priority: 100, Addresses: prefixes("192.0.2.100/24"), Status: vrrp.Status{State: vrrp.Active}},
-			},
+			HAGroups: []network.HAStatus{{
+				Name: "s3", Network: link.Grid, Priority: 100, Addresses: prefixes("192.0.2.100/24"),
+				Status: vrrp.Status{State: vrrp.Active},
+			}},
 		},
 	}}
 	for bay := 59; bay >= 0; bay-- {
 		drive := admin.Drive{
-			ID: disk.DriveID{UUID: [16]byte{byte(bay)}}, Path: "/dev/sgd/" + serial(bay), Grade: disk.HDD, State: admin.DriveOK, HoldsData: true,
+			ID: disk.DriveID{UUID: [16]byte{byte(bay)}}, Path: "/dev/sgd/" + serial(bay), Grade: disk.HDD,
+			State: admin.DriveOK, HoldsData: true,
 			Slot: fmt.Sprint("bay ", bay), Serial: serial(bay), Model: "ST16000NM002G",
 			Space:  admin.Space{TotalBytes: 14900 * units.GiB, UsedBytes: 7 * units.TiB},
 			Health: &hardware.Health{Verdict: hardware.VerdictOK, Celsius: new(30 + bay%7)},
@@ -121,7 +125,9 @@ func TestSixtyDrivesFitOnTheScreen(t *testing.T) {
 
 	before := len(r.Received())
 	s.edit(func(status *admin.Status) {
-		status.Tasks = []admin.Task{{Kind: heal.Rebuild, DoneBytes: 3 * units.TiB, TotalBytes: 7 * units.TiB, SecondsLeft: 7000}}
+		status.Tasks = []admin.Task{
+			{Kind: heal.Rebuild, DoneBytes: 3 * units.TiB, TotalBytes: 7 * units.TiB, SecondsLeft: 7000},
+		}
 	})
 	r.Await("42% of 7.0 TiB, 1 h 57 min left")
 	require.Less(t, len(r.Received())-before, 100, "bytes sent for a step of progress")
@@ -158,11 +164,12 @@ func TestANetworkChangeIsKeptOnlyOnRequest(t *testing.T) {
 	r.answer("DEGRADED", "4c")
 	r.unlock()
 	r.answer("Try these settings", "g", enter, "eno1 eno9", enter)
-	r.answer(`This machine has no port "eno9".`, "\x7f2", enter, "l", enter, enter, enter, "10", enter, "9000", enter, enter,
-		"192.0.2.10/24", enter, "192.0.3.1", enter, enter)
+	r.answer(`This machine has no port "eno9".`, "\x7f2", enter, "l", enter, enter, enter, "10", enter,
+		"9000", enter, enter, "192.0.2.10/24", enter, "192.0.3.1", enter, enter)
 	r.look("! Gateways: 192.0.3.1 is not a host")
 	r.Type(termtest.ClearLine, "192.0.2.1", enter, enter)
-	r.answer("192.0.2.10/24 on eno1+eno2, VLAN 10, lacp", "h", enter, "s3", enter, "7", enter, enter, "192.0.2.100/24", enter)
+	r.answer("192.0.2.10/24 on eno1+eno2, VLAN 10, lacp", "h", enter, "s3", enter, "7", enter, enter,
+		"192.0.2.100/24", enter)
 	r.look("1 to 254")
 	r.Type(enter, enter, enter)
 	r.look("HA group s3 192.0.2.100/24")

@@ -25,10 +25,11 @@ type setup struct {
 	name, site, plainHTTP, password string
 	network                         network.Settings
 	drives                          driveChooser
+	grid                            gridAnswers
 }
 
 func (c *console) newSetup() *setup {
-	return &setup{console: c, site: "default", plainHTTP: netform.No}
+	return &setup{console: c, site: "default", plainHTTP: netform.No, grid: gridAnswers{choice: newGrid, role: storage}}
 }
 
 func (c *console) setUpItem() tui.Item {
@@ -43,6 +44,7 @@ func (c *console) setUp() error {
 	// There is nothing to guard yet, and the answers should outlast a call to whoever knows the VLAN.
 	release := c.ui.Hold()
 	err := runSteps("Set up",
+		step{"grid", s.askGrid},
 		step{"name", s.askName},
 		step{"password", s.askPassword},
 		step{"drives", s.askDrives},
@@ -65,18 +67,19 @@ func (s *setup) plan() appliance.Plan {
 	if !network.Same(&s.network, &network.Settings{}) {
 		plan.Network = &s.network
 	}
+	s.grid.fill(&plan)
 	return plan
 }
 
 func (s *setup) askName(title string) error {
 	return s.ui.Ask(tui.Form{
-		Title: title, Intro: tui.Prose("Nothing is written until the last step. Esc goes back a step."),
+		Title: title,
 		Fields: []tui.Field{
 			{
 				Label: "Node name", Value: &s.name, Help: "As on the label of the machine, such as rack4-node2.",
 				Check: func(text string) error { return required("give the node a name")(strings.TrimSpace(text)) },
 			},
-			{Label: "Site", Value: &s.site, Help: "The data centre or room that it is in."},
+			{Label: "Site", Value: &s.site, Help: "Its data centre or room, spelt as on the other nodes there."},
 			{
 				Label: "Plain HTTP", Value: &s.plainHTTP, Choices: yesOrNo(),
 				Help: "S3 is on port 18082, over HTTPS. Yes also serves it without encryption, on port 18084.",
@@ -85,8 +88,10 @@ func (s *setup) askName(title string) error {
 		Submit: func() error {
 			// The plan's own checks, with the other steps taken as answered.
 			plan := s.plan()
-			plan.Password, plan.Drives, plan.AllDrives = "not yet chosen", nil, &appliance.AllDrives{Count: 1}
-			return plan.Validate()
+			return appliance.Plan{
+				Name: plan.Name, Site: plan.Site, S3: plan.S3,
+				Password: "not yet chosen", AllDrives: &appliance.AllDrives{Count: 1},
+			}.Validate()
 		},
 	})
 }
@@ -101,6 +106,9 @@ func (s *setup) askPassword(title string) error {
 func (s *setup) askDrives(title string) error {
 	s.drives.intro = "The node uses the drives marked x. Those that hold something are left out unless you mark them."
 	s.drives.preselect = appliance.Drive.Blank
+	if s.plan().Gateway {
+		s.drives.intro, s.drives.preselect = "Mark one drive, best flash, for the gateway's settings.", nil
+	}
 	return s.drives.run(s.console, title, func() error {
 		if len(s.drives.choices()) == 0 {
 			return errors.New("mark at least one drive")
@@ -112,13 +120,14 @@ func (s *setup) askDrives(title string) error {
 
 func (s *setup) askNetwork(title string) error {
 	return networkEditor{
-		console: s.console, title: title, draft: &s.network,
-		intro: "If you set nothing, the node uses DHCP on the port that it has booted from. This can be changed later.",
+		console: s.console, title: title, draft: &s.network, more: s.reservedItems,
+		intro: "If you set nothing, the node uses DHCP on the port that it has booted from. A node that is to be one of " +
+			"several needs a fixed or reserved address, and keeps it. All else can be changed later.",
 		finish: tui.Item{Key: 'n', Label: "Next step", Run: func() error {
 			if s.plan().Network != nil && cmp.Or(s.network.Grid, s.network.Admin, s.network.Client) == nil {
 				return errors.New("with these settings the node would have no address. Set up the Grid Network too")
 			}
-			return s.network.Validate()
+			return cmp.Or(s.network.Validate(), s.checkReachable())
 		}},
 	}.run()
 }
@@ -137,7 +146,7 @@ func (s *setup) planFacts() []fact {
 		facts = append(facts, fact{"Network", "DHCP on the port that it has booted from"})
 	}
 	servers := netform.ServersOf(s.network.Settings)
-	return append(facts, fact{"DNS", servers.DNS}, fact{"Time", servers.NTP})
+	return append(facts, s.gridFact(), fact{"DNS", servers.DNS}, fact{"Time", servers.NTP})
 }
 
 func (s *setup) confirmErasing(title string) error {
@@ -153,8 +162,10 @@ func (s *setup) confirmErasing(title string) error {
 		}
 	}
 	facts := append(s.planFacts(),
-		fact{"Drives", fmt.Sprintf("%d flash and %d hdd, of %d in the machine", grades["flash"], grades["hdd"], len(s.drives.found))},
-		fact{"State", fmt.Sprintf("a volume of %s on %s, for settings, keys and the index", layout.StateSize.Rounded(), strings.Join(holders, " and "))})
+		fact{"Drives", fmt.Sprintf("%d flash and %d hdd, of %d in the machine",
+			grades["flash"], grades["hdd"], len(s.drives.found))},
+		fact{"State", fmt.Sprintf("a volume of %s on %s, for settings, keys and the index",
+			layout.StateSize.Rounded(), strings.Join(holders, " and "))})
 	for _, notice := range layout.Notices {
 		facts = append(facts, fact{"Note", notice})
 	}
@@ -169,7 +180,7 @@ type act func(context.Context, appliance.Plan, appliance.Progress) (appliance.Re
 func (s *setup) reviewAnd(confirm func(title string) error, do act) func(title string) error {
 	return func(title string) error {
 		if err := confirm(title); err != nil {
-			return err
+			return cmp.Or(s.attempt(err), tui.ErrBack)
 		}
 		var done atomic.Pointer[string]
 		done.Store(new("Do not switch the machine off.\n"))
@@ -181,7 +192,9 @@ func (s *setup) reviewAnd(confirm func(title string) error, do act) func(title s
 			_, err := do(ctx, s.plan(), say)
 			return err
 		})
-		if err != nil {
+		if errors.Is(err, appliance.ErrNotJoined) {
+			return s.mendJoin(err)
+		} else if err != nil {
 			return cmp.Or(s.attempt(err), tui.ErrBack)
 		}
 		s.unlocked = true // They have just chosen the password.

@@ -65,7 +65,9 @@ func (d *driveChooser) scan(c *console, title string) error {
 			d.marks = append(d.marks, mark)
 		}
 	}
-	slices.SortStableFunc(d.marks, func(a, b driveMark) int { return applianceRow(a.Drive).compare(applianceRow(b.Drive)) })
+	slices.SortStableFunc(d.marks, func(a, b driveMark) int {
+		return applianceRow(a.Drive).compare(applianceRow(b.Drive))
+	})
 	return err
 }
 

@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -47,6 +48,12 @@ type snapshot struct {
 
 // awaitsNode reports an appliance that has no state directory, and so no node to start.
 func (s *snapshot) awaitsNode() bool { return s.machine != nil && s.machine.State != appliance.Running }
+
+// starting reports a node that runs and does not serve yet, as when it waits for the rest of its grid.
+func (s *snapshot) starting() bool {
+	refusal, refused := errors.AsType[*admin.Error](s.down)
+	return refused && refusal.Code == admin.CodeUnavailable || s.unit != nil && s.unit.Starting
+}
 
 // watcher keeps a snapshot fresh, so that no page ever waits for the node.
 type watcher struct {

@@ -21,7 +21,8 @@ import (
 )
 
 func offer(t *testing.T, now func() time.Time) *Link {
-	link, err := Offer(File{"bundle.tar.gz", []byte("content")}, netip.MustParseAddr("127.0.0.1"), time.Hour, now, rand.Reader)
+	file := File{"bundle.tar.gz", []byte("content")}
+	link, err := Offer(file, netip.MustParseAddr("127.0.0.1"), time.Hour, now, rand.Reader)
 	require.NoError(t, err)
 	t.Cleanup(func() { link.Close() })
 	return link

@@ -60,7 +60,9 @@ type Link struct {
 }
 
 // Offer serves a file on a free port of one of the machine's addresses, until Close.
-func Offer(file File, address netip.Addr, lifetime time.Duration, now func() time.Time, random io.Reader) (*Link, error) {
+func Offer(
+	file File, address netip.Addr, lifetime time.Duration, now func() time.Time, random io.Reader,
+) (*Link, error) {
 	token := make([]byte, tokenBytes)
 	if _, err := io.ReadFull(random, token); err != nil {
 		return nil, err

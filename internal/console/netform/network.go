@@ -219,7 +219,9 @@ type Servers struct{ DNS, Search, NTP string }
 
 // ServersOf fills the form.
 func ServersOf(settings link.Settings) Servers {
-	return Servers{Join(settings.DNS.Servers), strings.Join(settings.DNS.Search, " "), strings.Join(settings.NTP.Servers, " ")}
+	return Servers{
+		Join(settings.DNS.Servers), strings.Join(settings.DNS.Search, " "), strings.Join(settings.NTP.Servers, " "),
+	}
 }
 
 // Apply returns the settings with the servers as the form says.

@@ -20,6 +20,8 @@ type Field struct {
 	Label, Help string
 	Value       *string
 	Secret      bool
+	// MoreRows are for a value that is too long for one row, and has to be seen whole.
+	MoreRows int
 	// Choices, if there are any, are the only values.
 	Choices []string
 	// Shown, if set, says whether the field applies, given the others.
@@ -27,6 +29,15 @@ type Field struct {
 	// Check, if set, refuses a value.
 	Check func(string) error
 }
+
+// Slip is an error of a Check that knows where the text is wrong. The cursor goes there.
+type Slip struct {
+	// At is the number of characters before the cursor.
+	At      int
+	Message string
+}
+
+func (s Slip) Error() string { return s.Message }
 
 // Form is a page of questions. Answers go straight to the fields' values, so they are still there after going back.
 type Form struct {
@@ -97,7 +108,9 @@ func (u *UI) Confirm(title string, intro func(width int) []Line, phrase string) 
 }
 
 func (f *formState) shown() []Field {
-	return slices.DeleteFunc(slices.Clone(f.Fields), func(field Field) bool { return field.Shown != nil && !field.Shown() })
+	return slices.DeleteFunc(slices.Clone(f.Fields), func(field Field) bool {
+		return field.Shown != nil && !field.Shown()
+	})
 }
 
 // press reports whether the key submits the form.
@@ -133,6 +146,8 @@ func (f *formState) enter(fields []Field) bool {
 		if f.problem = field.Check(*field.Value); f.problem != nil {
 			if f.focus = i; field.Secret {
 				*field.Value = "" // Nobody can mend what they cannot see.
+			} else if slip, found := errors.AsType[Slip](f.problem); found {
+				f.back = max(0, len([]rune(*field.Value))-slip.At)
 			}
 			return false
 		}
@@ -185,7 +200,10 @@ func (f *formState) edit(value *string, key Key) {
 func (f *formState) page(width, height int) Page {
 	fields := f.shown()
 	page := Page{Title: Styled(Strong, f.Title), Keys: f.keys(fields)}
-	room := min(len(fields), height-noteRows-1)
+	for _, field := range fields {
+		height -= field.MoreRows
+	}
+	room := max(1, min(len(fields), height-noteRows-1))
 	if left := height - room - noteRows - 2; f.Intro != nil && left > 0 {
 		page.Body, page.Position = f.intro.Window(f.Intro(width), left)
 		page.Body = append(page.Body, nil)
@@ -205,9 +223,11 @@ func (f *formState) page(width, height int) Page {
 		}
 		entry, cursor := fields[i].draw(width-len(label), back)
 		if i == f.focus {
-			page.Cursor = &Point{len(label) + cursor, len(page.Body)}
+			page.Cursor = &Point{len(label) + cursor.Column, len(page.Body) + cursor.Row}
 		}
-		page.Body = append(page.Body, append(Text(label), entry...))
+		for _, row := range entry {
+			page.Body, label = append(page.Body, append(Text(label), row...)), Fit("", len(label))
+		}
 	}
 	page.Body = append(page.Body, nil)
 	if f.problem != nil {
@@ -232,19 +252,23 @@ func (f *formState) keys(fields []Field) string {
 	return keys + "Ctrl-U clear  Esc back"
 }
 
-// draw returns the field's value, and the cursor's column in it.
-func (field Field) draw(width, back int) (Line, int) {
+// draw returns the field's value, and the cursor's place in it.
+func (field Field) draw(width, back int) (rows []Line, cursor Point) {
 	if len(field.Choices) > 0 {
-		return field.drawChoices(width)
+		row, column := field.drawChoices(width)
+		return []Line{row}, Point{Column: column}
 	}
 	text := []rune(*field.Value)
 	if field.Secret {
 		text = []rune(strings.Repeat("*", len(text)))
 	}
 	room := max(2, min(entryWidth, width-len("[]")))
-	all, cursor := clean(string(text)), len(clean(string(text[:len(text)-back])))
-	from := max(0, cursor-room+1)
-	return Line{{Text: "["}, {Fit(all[from:], room), Entry}, {Text: "]"}}, 1 + cursor - from
+	cells, at := room*(1+field.MoreRows), len(clean(string(text[:len(text)-back])))
+	from := max(0, at-cells+1)
+	for row := range slices.Chunk([]byte(Fit(clean(string(text))[from:], cells)), room) {
+		rows = append(rows, Line{{Text: "["}, {string(row), Entry}, {Text: "]"}})
+	}
+	return rows, Point{1 + (at-from)%room, (at - from) / room}
 }
 
 func (field Field) drawChoices(width int) (line Line, cursor int) {

@@ -105,9 +105,6 @@ func (m *machine) Stop(context.Context) error {
 	return nil
 }
 
-// Connect implements appliance.Services.
-func (m *machine) Connect(context.Context) (func(), error) { return func() {}, nil }
-
 func (m *machine) client() (console.Node, error) {
 	addresses, err := m.StateDir().ReadAddresses()
 	if err != nil {
@@ -161,7 +158,8 @@ func TestAMachineIsSetUpAndRecoveredFromAStick(t *testing.T) {
 
 	u := m.boot(stick)
 	u.look("NOT SET UP")
-	u.Type(enter, "rack4-node2", enter, termtest.ClearLine, "hall-a", enter, enter, thePassword, enter, thePassword, enter)
+	u.Type(enter, enter, "rack4-node2", enter, termtest.ClearLine, "hall-a", enter, enter)
+	u.Type(thePassword, enter, thePassword, enter)
 	u.answer("3 of 5 marked", "jjj ")
 	u.look("4 of 5 marked")
 	u.Type(enter)

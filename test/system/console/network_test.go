@@ -50,7 +50,8 @@ func TestTheNetworkIsChangedAndTestedWithAndWithoutTheNode(t *testing.T) {
 	u.unlock()
 	u.answer("Try these settings", "g", enter, "eno1", enter, enter, enter, enter, enter,
 		"192.0.2.10/24", enter, "192.0.2.1", enter, enter)
-	u.answer("192.0.2.10/24 on eno1", "h", enter, "s3", enter, "7", enter, enter, "192.0.2.100/24", enter, enter, enter, enter)
+	u.answer("192.0.2.10/24 on eno1", "h", enter, "s3", enter, "7", enter, enter,
+		"192.0.2.100/24", enter, enter, enter, enter)
 	u.answer("HA group s3", "t")
 	u.look("The new settings roll back in", "Grid up 192.0.2.10/24", "HA Active")
 	u.Type("t")
