@@ -2,7 +2,9 @@ package console
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -80,6 +82,47 @@ func (a *fakeAppliance) AcknowledgeRecovery() error {
 	defer a.mutex.Unlock()
 	a.status.RecoveryPending = false
 	return nil
+}
+
+func (a *fakeAppliance) StartAnyway() error {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	a.status = appliance.Status{State: appliance.Running}
+	return nil
+}
+
+func (a *fakeAppliance) AccessKit(host string) ([]byte, error) { return []byte("kit for " + host), nil }
+
+func TestStartingWithoutDrivesAndSwitchingOffAreConfirmed(t *testing.T) {
+	r := newRig(t)
+	a := r.appliance(appliance.Doubtful)
+	r.open()
+	r.look("WAITING FOR DRIVES", "Put the missing drives back.")
+	r.Type("5y", "yes", enter)
+	r.Await("that data is lost for good", "Type START ANYWAY to go on.")
+	status, _ := a.Status()
+	require.Equal(t, appliance.Doubtful, status.State)
+	r.Type(termtest.ClearLine, "START ANYWAY", enter)
+	r.look("[1 Overview]", "restart the service on page 5")
+
+	r.setPassword()
+	r.Type("5o")
+	r.unlock()
+	r.Type("POWER OFF", enter)
+	r.Await("The machine is shutting down.")
+	require.Equal(t, "power off", r.system.done())
+}
+
+func TestTheAccessKitIsForThePasswordAndTheNodesAddress(t *testing.T) {
+	r := newRig(t)
+	r.largeNode().status.Addresses.HTTPS = "127.0.0.1:18082"
+	r.appliance(appliance.Running)
+	r.setPassword()
+	r.open()
+	r.answer("DEGRADED", "5e")
+	r.unlock()
+	r.answer("Whoever has this file controls the node", "l")
+	r.look("https://127.0.0.1:", fmt.Sprintf("%x", sha256.Sum256([]byte("kit for 127.0.0.1"))))
 }
 
 func TestSetUpErasesOnlyWhatWasMarkedAndConfirmed(t *testing.T) {

@@ -82,6 +82,15 @@ func (t *gridTab) page(s *snapshot, width, height int) tui.Page {
 	if s.status == nil {
 		return tui.Page{Keys: pagesKey, Body: tui.Wrap(tui.Plain, "This page needs the node to be running.", width)}
 	}
+	if s.status.Addresses.Grid == "" {
+		text := "This node is alone, and no other can join it, since it has no grid address. "
+		if s.machine == nil {
+			text += "Set grid.address in its configuration, and restart it."
+		} else {
+			text += "It gets one at set-up, from a fixed or a reserved address."
+		}
+		return tui.Page{Keys: pagesKey, Body: tui.Wrap(tui.Plain, text, width)}
+	}
 	page, grid := tui.Page{Keys: "t join token  " + pagesKey}, s.grid()
 	if grid == nil || len(grid.Nodes) == 0 {
 		page.Body = tui.Wrap(tui.Plain, "This node is alone. To add another, press t, and give the token to the new "+
@@ -140,7 +149,7 @@ func nodeText(n cluster.NodeStatus) string {
 
 func (t *gridTab) press(s *snapshot, key tui.Key) error {
 	switch grid := s.grid(); {
-	case key.Lower() == 't' && s.status != nil:
+	case key.Lower() == 't' && s.status != nil && s.status.Addresses.Grid != "":
 		return t.joinToken()
 	case key.Lower() == 'r' && grid != nil && t.selection.Index < len(grid.Nodes):
 		return t.replaceNode(grid.Nodes[t.selection.Index])
@@ -178,7 +187,7 @@ func (c *console) showToken(title string, request admin.NewToken) error {
 	return c.ui.Read(tui.Document{Title: title, Keys: "Enter hide it", Lines: func(width int) []tui.Line {
 		return slices.Concat(
 			tui.Wrap(tui.Plain, "At the new machine's console, choose \""+joinGrid+"\", and type or paste:\n", width),
-			tui.Wrap(tui.Strong, "  "+inGroups(issued.Token)+"\n", min(width, tokenColumns)),
+			tui.Wrap(tui.Strong, inGroups(issued.Token)+"\n", min(width, tokenColumns)),
 			tui.Wrap(tui.Plain, "Letter case matters; spaces and line breaks do not. For 'sgd init --join', put it in "+
 				"quotes.\n\nIt works once, until "+moment(issued.Expires)+". Whoever has it can get the grid's keys, "+
 				"so keep it secret.", width))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -105,6 +106,56 @@ func TestConsentIsForTheDriveThatWasShown(t *testing.T) {
 	require.Len(t, r.status().Drives, 4)
 }
 
+func TestAWorkingDriveIsReplacedOrGivenUp(t *testing.T) {
+	r := newRig(t)
+	r.startNode()
+	r.machine.AddSAS("sdx", "NEW00001", 9, driveSize)
+	r.open()
+	r.answer("HEALTHY", "6")
+	r.answer("no other can join it", "t2r")
+	r.unlock()
+	r.look("This drive still works", "There is a free slot")
+	r.Type("f")
+	r.answer("NEW00001 hdd", enter)
+	r.look("Replaces ZL2K0000 in bay 0", "Type REPLACE")
+	r.Type("REPLACE", enter)
+	r.answer("Do not pull ZL2K0000 in bay 0 while page 2 lists it.", enter)
+	r.Await("[2 Drives]")
+	r.AwaitGone("ZL2K0000")
+	r.Type("i")
+	r.answer("bay 0 ZL2K0000", "i")
+
+	r.answer("i inventory", termtest.End, enter, "f")
+	r.look("Drive NEW00001 in bay 9", "This cannot be undone.")
+	r.Type("FAIL", enter)
+	r.Await("[2 Drives]", "FAILED")
+	for _, drive := range r.status().Drives {
+		require.Equal(t, drive.Serial == "NEW00001", drive.State == admin.DriveFailed, drive.Serial)
+	}
+}
+
+func TestWorkWaitsInMaintenanceAndADrainCanBeCalledOff(t *testing.T) {
+	r := newRig(t)
+	r.startNode()
+	r.open()
+	r.answer("HEALTHY", "5m")
+	r.unlock()
+	r.answer("Type MAINTENANCE", "MAINTENANCE", enter)
+	r.answer("unlocked MAINTENANCE", "2", enter, "d", "DRAIN", enter)
+	r.answer("draining", enter)
+	r.answer("Cancel the drain", "c")
+	r.Await("[2 Drives]")
+	r.AwaitGone("draining")
+	require.False(t, slices.ContainsFunc(r.status().Drives, func(d admin.Drive) bool { return d.Draining }))
+
+	r.Type("5v")
+	r.answer("Enter start", enter)
+	r.answer("[5 Actions]", "3")
+	r.answer("is being verified", "5m")
+	r.answer("unlocked HEALTHY", "x")
+	r.AwaitGone("unlocked")
+}
+
 func TestChangesNeedThePasswordUntilIdle(t *testing.T) {
 	r := newRig(t)
 	r.startNode()
@@ -160,6 +211,9 @@ func TestItHelpsWhileTheNodeIsDown(t *testing.T) {
 	require.Equal(t, "1", r.light("01"))
 
 	r.answer("Type MAINTENANCE", "MAINTENANCE", enter)
+	r.answer("Leave maintenance mode", "g")
+	r.Await("The node's log", `bucket \x1b]0;title\a\x1b[2J created`)
+	r.Type(back)
 	require.NotContains(t, r.Await("Leave maintenance mode"), "Reboot")
 	mode, err := maintenance.ReadStopped(r.dir)
 	require.NoError(t, err)

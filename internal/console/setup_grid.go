@@ -47,7 +47,7 @@ func (s *setup) askGrid(title string) error {
 				Help: "A gateway serves S3 and holds no objects. It takes one drive, for its settings.",
 			},
 			tui.Field{
-				Label: "Token", Value: &g.token, MoreRows: tokenRows - 1, Check: checkToken,
+				Label: "Token", Value: &g.token, MoreRows: tokenRows - 1, Columns: tokenColumns, Check: checkToken,
 				Help: "From 'sgd grid token', or page 6 of a member's console. Type or paste it. " +
 					"Letter case matters; spaces and line breaks do not.",
 			})...),
@@ -113,7 +113,7 @@ func (s *setup) gridFact() fact {
 		return fact{"Peers", "it joins the grid at " + token.Address + ", as " + s.grid.role + " at " + plan.GridAddress()}
 	}
 	if plan.GridAddress() == "" {
-		return fact{"Peers", "none: without a fixed or reserved address, no other node can reach it"}
+		return fact{"Peers", "none can ever join: that takes a fixed or a reserved address"}
 	}
 	return fact{"Peers", "other nodes can reach it at " + plan.GridAddress()}
 }

@@ -12,8 +12,8 @@ import (
 
 const (
 	tokenGroup = 5
-	// tokenColumns is room for an indent and ten groups.
-	tokenColumns = 62
+	// tokenColumns hold ten groups, so that a token breaks in the same places where it is shown and where it is typed.
+	tokenColumns = 10 * (tokenGroup + 1)
 	// tokenRows hold a token with the longest IPv6 address, typed in groups.
 	tokenRows     = 3
 	longestToken  = 200

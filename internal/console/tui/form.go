@@ -1,6 +1,7 @@
 package tui
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,8 +21,8 @@ type Field struct {
 	Label, Help string
 	Value       *string
 	Secret      bool
-	// MoreRows are for a value that is too long for one row, and has to be seen whole.
-	MoreRows int
+	// MoreRows are for a value that is too long for one row, and has to be seen whole. Columns may be 0 for the usual.
+	MoreRows, Columns int
 	// Choices, if there are any, are the only values.
 	Choices []string
 	// Shown, if set, says whether the field applies, given the others.
@@ -262,7 +263,7 @@ func (field Field) draw(width, back int) (rows []Line, cursor Point) {
 	if field.Secret {
 		text = []rune(strings.Repeat("*", len(text)))
 	}
-	room := max(2, min(entryWidth, width-len("[]")))
+	room := max(2, min(cmp.Or(field.Columns, entryWidth), width-len("[]")))
 	cells, at := room*(1+field.MoreRows), len(clean(string(text[:len(text)-back])))
 	from := max(0, at-cells+1)
 	for row := range slices.Chunk([]byte(Fit(clean(string(text))[from:], cells)), room) {
