@@ -24,9 +24,9 @@ const consolePollEvery = 2 * time.Second
 func (a *app) consoleCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "console", Short: "Show the full-screen console for a technician", Args: argsFromUse,
-		Long: `It shows health, drives, alerts and the network, and guides through changes, also while the node is
-down. Changes need the password that 'sgd password' sets. It needs a terminal of 80 by 24, and honours
-NO_COLOR.`,
+		Long: `It shows health, drives, alerts, the network and the grid, and guides through changes, also while the
+node is down. Changes need the password that 'sgd password' sets. It needs a terminal of 80 by 24, and
+honours NO_COLOR.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options, err := a.consoleOptions()
 			if err != nil {

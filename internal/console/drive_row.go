@@ -138,7 +138,7 @@ func (r driveRow) healthText() string {
 
 func (r driveRow) stateText() string {
 	text := r.state
-	if r.note != "" {
+	if r.note != "" && r.note != "the drive is "+strings.ToLower(r.state) {
 		text += ": " + r.note
 	}
 	if r.member != nil && !r.member.HoldsData {

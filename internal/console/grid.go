@@ -66,8 +66,8 @@ func (c *console) confirmCutOff(draft network.Settings) error {
 		return nil
 	}
 	return c.ui.Confirm(networkTitle, tui.Prose("The other nodes reach this one at "+own.Addr().String()+", and these "+
-		"settings do not have that address. Unless DHCP gives it, the node is cut off from its grid."+s.stopWarning()),
-		"CUT OFF")
+		"settings do not have that address. Unless DHCP gives it, the node is cut off from its grid until it is "+
+		"restarted with another grid address."+s.stopWarning()), "CUT OFF")
 }
 
 type gridTab struct {
@@ -87,7 +87,7 @@ func (t *gridTab) page(s *snapshot, width, height int) tui.Page {
 		if s.machine == nil {
 			text += "Set grid.address in its configuration, and restart it."
 		} else {
-			text += "It gets one at set-up, from a fixed or a reserved address."
+			text += "Give the Grid Network a fixed address on page 4, and restart the service on page 5."
 		}
 		return tui.Page{Keys: pagesKey, Body: tui.Wrap(tui.Plain, text, width)}
 	}

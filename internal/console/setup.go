@@ -121,8 +121,8 @@ func (s *setup) askDrives(title string) error {
 func (s *setup) askNetwork(title string) error {
 	return networkEditor{
 		console: s.console, title: title, draft: &s.network, more: s.reservedItems,
-		intro: "If you set nothing, the node uses DHCP on the port that it has booted from. A node that is to be one of " +
-			"several needs a fixed or reserved address, and keeps it. All else can be changed later.",
+		intro: "If you set nothing, the node uses DHCP on the port that it has booted from. " +
+			"To be one of several nodes, it needs a fixed or a reserved address.",
 		finish: tui.Item{Key: 'n', Label: "Next step", Run: func() error {
 			if s.plan().Network != nil && cmp.Or(s.network.Grid, s.network.Admin, s.network.Client) == nil {
 				return errors.New("with these settings the node would have no address. Set up the Grid Network too")

@@ -113,7 +113,7 @@ func (s *setup) gridFact() fact {
 		return fact{"Peers", "it joins the grid at " + token.Address + ", as " + s.grid.role + " at " + plan.GridAddress()}
 	}
 	if plan.GridAddress() == "" {
-		return fact{"Peers", "none can ever join: that takes a fixed or a reserved address"}
+		return fact{"Peers", "a grid of several nodes takes a fixed or a reserved address"}
 	}
 	return fact{"Peers", "other nodes can reach it at " + plan.GridAddress()}
 }
