@@ -84,7 +84,7 @@ func (u *UI) Close() {
 	u.ticker.Stop()
 	// Keys are taken until the end, since tcell cannot finish while it has some to hand over.
 	go func() {
-		for range u.events { //nolint:revive // Draining is all there is to do.
+		for range u.events {
 		}
 	}()
 	u.screen.Fini()
