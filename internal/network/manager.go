@@ -14,11 +14,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"path/filepath"
 	"sync"
 	"time"
 
 	"sgd/internal/statedir"
+	"sgd/net/firewall"
 	"sgd/net/link"
 )
 
@@ -101,6 +103,11 @@ type state struct {
 // lock, and calls Close.
 func Open(config Config, env Env) *Manager {
 	m := newManager(config, env)
+	m.shield.hide = func(addresses []netip.Addr, ports []uint16) {
+		if err := firewall.HideRefusals(addresses, ports); err != nil {
+			env.Log.Warn("if sgd is killed, its HA addresses will refuse clients until they have moved", "error", err)
+		}
+	}
 	options := link.Options{
 		Now: env.Now, Log: env.Log, ResolvConf: config.ResolvConf, Protect: m.shield.protect,
 		Reconciled: func(status link.Status) {

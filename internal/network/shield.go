@@ -23,6 +23,10 @@ type shield struct {
 	settings   Settings
 	current    []netip.Prefix // the Client Network's addresses at the last pass
 	err        error
+
+	// hide is firewall.HideRefusals, or nil. It waits for declared: a node without settings touches nothing.
+	hide     func([]netip.Addr, []uint16)
+	declared bool
 }
 
 func newShield(ports []uint16) *shield {
@@ -63,8 +67,30 @@ func (s *shield) update(change func()) {
 	}
 }
 
-func (s *shield) declare(settings Settings) { s.update(func() { s.settings = settings }) }
-func (s *shield) setPorts(ports []uint16)   { s.update(func() { s.ports = slices.Clone(ports) }) }
+func (s *shield) declare(settings Settings) {
+	s.update(func() {
+		s.settings, s.declared = settings, true
+		s.hideRefusals()
+	})
+}
+
+func (s *shield) setPorts(ports []uint16) {
+	s.update(func() {
+		s.ports = slices.Clone(ports)
+		s.hideRefusals()
+	})
+}
+
+func (s *shield) hideRefusals() {
+	if s.hide == nil || !s.declared {
+		return
+	}
+	var addresses []netip.Addr
+	for _, group := range s.settings.HAGroups {
+		addresses = append(addresses, hosts(group.Addresses)...)
+	}
+	s.hide(addresses, s.ports)
+}
 
 func (s *shield) follow(links link.Status) {
 	client, _ := links.Network(link.Client)

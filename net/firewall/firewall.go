@@ -1,8 +1,8 @@
 // Package firewall closes untrusted interfaces to all but some TCP ports, with nftables.
 //
 // Invariants:
-//   - All its rules are in the table "inet sgd", and it changes no other. It can only take away: what another table
-//     drops stays dropped.
+//   - All its rules are in the table "inet sgd", and HideRefusals' in "inet sgd_ha". It changes no other, and can
+//     only take away: what another table drops stays dropped.
 //   - The table is replaced in one transaction, so no packet meets half of a change.
 //   - The table stays when the process ends. Without untrusted interfaces there is none.
 //   - Interfaces are matched by name, so one is protected from the moment that it appears.
@@ -50,6 +50,17 @@ func (f *Firewall) Ensure(rules Rules) error {
 	if f.applied != nil && reflect.DeepEqual(*f.applied, rules) && intact(conn, chains) {
 		return nil
 	}
+	if err := replace(conn, table, chains); err != nil {
+		f.applied = nil
+		return fmt.Errorf("load the firewall (it needs CAP_NET_ADMIN and the modules nf_tables and nft_ct): %.200w", err)
+	}
+	rules.Interfaces, rules.Addresses = slices.Clone(rules.Interfaces), slices.Clone(rules.Addresses)
+	rules.Ports = slices.Clone(rules.Ports)
+	f.applied = &rules
+	return nil
+}
+
+func replace(conn *nftables.Conn, table *nftables.Table, chains []chain) error {
 	conn.AddTable(table) // so that there is one to delete
 	conn.DelTable(table)
 	conn.AddTable(table)
@@ -61,14 +72,7 @@ func (f *Firewall) Ensure(rules Rules) error {
 			conn.AddRule(&nftables.Rule{Table: table, Chain: c.Chain, Exprs: expressions})
 		}
 	}
-	if err := conn.Flush(); err != nil {
-		f.applied = nil
-		return fmt.Errorf("load the firewall (it needs CAP_NET_ADMIN and the modules nf_tables and nft_ct): %.200w", err)
-	}
-	rules.Interfaces, rules.Addresses = slices.Clone(rules.Interfaces), slices.Clone(rules.Addresses)
-	rules.Ports = slices.Clone(rules.Ports)
-	f.applied = &rules
-	return nil
+	return conn.Flush()
 }
 
 func intact(conn *nftables.Conn, chains []chain) bool {
@@ -78,21 +82,27 @@ func intact(conn *nftables.Conn, chains []chain) bool {
 	})
 }
 
-// remove looks for an earlier process's table once. Where nftables is out of reach, there is none to remove.
+// remove looks for an earlier process's table once.
 func (f *Firewall) remove(table *nftables.Table) error {
 	if f.applied != nil && len(f.applied.Interfaces) == 0 {
 		return nil
 	}
+	if err := removeTable(table); err != nil {
+		return fmt.Errorf("remove the firewall: %w", err)
+	}
+	f.applied = &Rules{}
+	return nil
+}
+
+// removeTable finds none to remove where nftables is out of reach.
+func removeTable(table *nftables.Table) error {
 	conn, err := nftables.New()
 	if err == nil {
 		_, err = conn.ListTableOfFamily(table.Name, table.Family)
 	}
 	if err == nil {
 		conn.DelTable(table)
-		if err := conn.Flush(); err != nil {
-			return fmt.Errorf("remove the firewall: %w", err)
-		}
+		return conn.Flush()
 	}
-	f.applied = &Rules{}
 	return nil
 }

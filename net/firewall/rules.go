@@ -42,7 +42,6 @@ func (r Rules) chains(table *nftables.Table) []chain {
 	services := chain{Chain: &nftables.Chain{Table: table, Name: "services"}}
 	accept := rule{&expr.Verdict{Kind: expr.VerdictAccept}}
 	drop := rule{&expr.Counter{}, &expr.Verdict{Kind: expr.VerdictDrop}}
-	jump := func(to chain) rule { return rule{&expr.Verdict{Kind: expr.VerdictJump, Chain: to.Name}} }
 
 	for _, name := range r.Interfaces {
 		input.add(arrivesOn(name), jump(untrusted))
@@ -77,6 +76,8 @@ func (r Rules) chains(table *nftables.Table) []chain {
 
 func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
 
+func jump(to chain) rule { return rule{&expr.Verdict{Kind: expr.VerdictJump, Chain: to.Name}} }
+
 func equals(load expr.Any, value ...byte) rule {
 	return rule{load, &expr.Cmp{Op: expr.CmpOpEq, Register: register, Data: value}}
 }
@@ -95,11 +96,15 @@ func transport(offset, length uint32) expr.Any {
 	return &expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: length}
 }
 
-func destination(address netip.Addr) rule {
+// Where an IPv4 and an IPv6 header have each address.
+func source(address netip.Addr) rule      { return addressAt(address, 12, 8) }
+func destination(address netip.Addr) rule { return addressAt(address, 16, 24) }
+
+func addressAt(address netip.Addr, inIPv4, inIPv6 uint32) rule {
 	version := byte(unix.NFPROTO_IPV4)
-	field := &expr.Payload{DestRegister: register, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
+	field := &expr.Payload{DestRegister: register, Base: expr.PayloadBaseNetworkHeader, Offset: inIPv4, Len: 4}
 	if address.Is6() {
-		version, field.Offset, field.Len = unix.NFPROTO_IPV6, 24, 16
+		version, field.Offset, field.Len = unix.NFPROTO_IPV6, inIPv6, 16
 	}
 	return slices.Concat(family(version), equals(field, address.AsSlice()...))
 }
