@@ -16,6 +16,7 @@ type initialised struct {
 	node.Summary
 	configured
 	RecoveryFile string `json:"recoveryFile"`
+	gateway      bool
 }
 
 func (a *app) initCommand() *cobra.Command {
@@ -55,7 +56,7 @@ The recovery file holds the master key. Keep it on another machine.`,
 			return err
 		}
 		options.RecoveryFile = cmp.Or(options.RecoveryFile, filepath.Join(filepath.Dir(path), node.RecoveryFileName))
-		result := initialised{configured: plan.result(), RecoveryFile: options.RecoveryFile}
+		result := initialised{configured: plan.result(), RecoveryFile: options.RecoveryFile, gateway: options.Gateway}
 		err = plan.carryOut(func() (err error) {
 			result.Summary, err = node.Init(cmd.Context(), plan.settings, options, a.nodeEnv(slog.LevelError))
 			return err
@@ -69,9 +70,12 @@ The recovery file holds the master key. Keep it on another machine.`,
 }
 
 func describeInitialised(t *table, r initialised) {
-	if r.Nodes > 1 {
+	switch {
+	case r.gateway:
+		t.row(fmt.Sprintf("Joined the grid as a gateway, which holds no data. The grid now has %d nodes.", r.Nodes))
+	case r.Nodes > 1:
 		t.row(fmt.Sprintf("Joined the grid, which now has %d nodes. Data spreads to this one once it runs.", r.Nodes))
-	} else {
+	default:
 		t.row(fmt.Sprintf("Made a node of %s. %s", counted(int64(len(r.Drives)), "drive"), survival(r.CanLose)))
 	}
 	describeStopped(t, r.Summary, r.configured)

@@ -35,6 +35,9 @@ func (n *Node) findDrive(name string) (*admin.Drive, error) {
 
 // AddDrive implements admin.Node.
 func (n *Node) AddDrive(drive admin.NewDrive) (admin.DriveChange, error) {
+	if n.Storage.Roster.Gateway() {
+		return admin.DriveChange{}, fmt.Errorf("%w: this node is a gateway, and takes no drives for data", storage.ErrRefused)
+	}
 	return n.addDrive(drive, admin.Drive{})
 }
 
