@@ -81,8 +81,12 @@ func (r *request) ownedBucket(name, ownerHeader string) (*object.Bucket, error) 
 	return r.atLevel(b), nil
 }
 
-// loadPolicies finds the policies that apply to the caller and the subject.
+// loadPolicies finds the policies that apply to the caller and the subject. Nothing can be allowed without them,
+// so this is also where a tenant is refused that the request's endpoint does not serve.
 func (s *subject) loadPolicies(id *tenant.Identity) (err error) {
+	if err := s.checkTenants(id); err != nil {
+		return err
+	}
 	r := s.request
 	s.question = policy.Request{Bucket: r.bucketName, Values: s}
 	if id != nil {

@@ -34,6 +34,9 @@ func (r *request) answerOptions() error {
 	if r.bucket, err = r.Objects.Bucket(r.bucketName); err != nil {
 		return err
 	}
+	if err := r.checkEndpoint(r.bucket.Owner); err != nil {
+		return err
+	}
 	if !r.applyCORS(r.bucket.CORS) {
 		return accessForbidden.errorf("The bucket's CORS configuration does not allow this request.")
 	}
@@ -45,7 +48,7 @@ func (r *request) allowOrigin() {
 	if r.level == onService || !r.has("Origin") {
 		return
 	}
-	if b, err := r.Objects.Bucket(r.bucketName); err == nil && len(b.CORS) > 0 {
+	if b, err := r.Objects.Bucket(r.bucketName); err == nil && len(b.CORS) > 0 && r.checkEndpoint(b.Owner) == nil {
 		r.applyCORS(b.CORS)
 	}
 }

@@ -118,7 +118,7 @@ func (r *request) run() (err error) {
 		return r.answerOptions()
 	}
 	r.allowOrigin()
-	if r.Gate != nil {
+	if r.Gate != nil && !r.endpoint().PassedGate {
 		if !r.Gate.Enter() {
 			r.set("Connection", "close") // A new connection may reach another node.
 			return serviceUnavailable.errorf("The node is in maintenance. Try again later, or on another node.")

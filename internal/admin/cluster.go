@@ -34,6 +34,7 @@ const (
 // Cluster is the grid's nodes. A node is named by its ID, the short form of that, or its name.
 type Cluster interface {
 	Overview() cluster.Overview
+	FindNode(name string) (disk.NodeID, error)
 	Invite(ctx context.Context, life time.Duration, replaces string) (cluster.Issued, error)
 	ChangeNode(ctx context.Context, name string, change NodeChange) (disk.NodeID, error)
 	// Sync returns when this node has every change that was made through another.

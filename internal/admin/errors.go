@@ -8,6 +8,7 @@ import (
 
 	"sgd/ilm/scanner"
 	"sgd/internal/cluster"
+	"sgd/internal/endpoint"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/storage"
@@ -88,6 +89,10 @@ func toError(err error) *Error {
 		{storage.ErrRefused, CodeRefused},
 		{cluster.ErrNoSuchNode, CodeNotFound},
 		{cluster.ErrRefused, CodeRefused},
+		{endpoint.ErrInvalid, CodeInvalid},
+		{endpoint.ErrNotFound, CodeNotFound},
+		{endpoint.ErrTaken, CodeExists},
+		{endpoint.ErrLimit, CodeLimit},
 		{scanner.ErrInvalid, CodeInvalid},
 		{scanner.ErrUnconfirmed, CodeRefused},
 		{scanner.ErrNotFound, CodeNotFound},

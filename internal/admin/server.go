@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"sgd/ilm/scanner"
+	"sgd/internal/endpoint"
 	"sgd/internal/grid"
 	"sgd/internal/network"
 	"sgd/internal/tenant"
@@ -29,6 +30,8 @@ type Services struct {
 	Reloader Reloader
 	Network  *network.Manager
 	Logger   *slog.Logger
+	// Endpoints are the load-balancer endpoints.
+	Endpoints *endpoint.Service
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 }
@@ -37,7 +40,7 @@ type Services struct {
 func (s *Services) routes() []route {
 	return slices.Concat(
 		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
-		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes())),
+		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.endpointRoutes())),
 		s.clusterRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),

@@ -72,21 +72,7 @@ func (r *reloader) load() (*tls.Certificate, error) {
 	if err := errors.Join(chainErr, keyErr); err != nil {
 		return nil, fmt.Errorf("read as PEM: %w", err)
 	}
-	if bytes.Contains(key, []byte("BEGIN ENCRYPTED")) || bytes.Contains(key, []byte("4,ENCRYPTED")) {
-		return nil, errors.New("the key has a passphrase: remove it with `openssl pkey`")
-	}
-	pair, err := tls.X509KeyPair(chain, key)
-	if err != nil {
-		return nil, err
-	}
-	// The library skips what it cannot read after the first certificate, and clients would refuse that chain.
-	if len(pair.Certificate) != bytes.Count(chain, []byte(certificateHeader)) {
-		return nil, errors.New("a certificate in the chain is cut short or damaged")
-	}
-	if _, err := x509.ParseCertificates(slices.Concat(pair.Certificate...)); err != nil {
-		return nil, fmt.Errorf("a certificate in the chain is damaged: %w", err)
-	}
-	return &pair, nil
+	return parsePair(chain, key)
 }
 
 func outOfDate(certificate *x509.Certificate) error {

@@ -12,6 +12,7 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/certs"
+	"sgd/internal/secret"
 	"sgd/s3"
 )
 
@@ -56,15 +57,16 @@ func (n *Node) answerWaiting() error {
 	return n.dir.WriteAddresses(n.Addresses())
 }
 
-func (n *Node) mountHandlers() error {
+func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.live.open.Store(true)
 	token, err := n.mountServers()
 	if err != nil {
 		return err
 	}
+	n.openEndpoints(keyring)
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n, Network: n.Network, Field: n, Cluster: n,
+		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
 	}, token)
 	if err != nil {
 		return err

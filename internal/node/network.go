@@ -12,7 +12,6 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/alert"
-	"sgd/internal/config"
 	"sgd/internal/network"
 )
 
@@ -26,15 +25,7 @@ func (n *Node) openNetwork() (err error) {
 	if n.front, err = listen(n.config, env); err != nil {
 		return err
 	}
-	var addresses []string
-	for _, p := range n.front.ports {
-		for _, listener := range p.listeners {
-			if p != n.front.admin {
-				addresses = append(addresses, listener.Addr().String())
-			}
-		}
-	}
-	n.Network.SetPorts(config.Ports(addresses...))
+	n.Network.SetPorts(n.ownPorts())
 	return nil
 }
 

@@ -26,6 +26,7 @@ import (
 	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/drivebook"
+	"sgd/internal/endpoint"
 	"sgd/internal/grid"
 	"sgd/internal/heal"
 	"sgd/internal/lockclock"
@@ -75,6 +76,8 @@ type Node struct {
 	Objects *object.Store
 	ILM     *scanner.Service
 	Network *network.Manager
+	// Endpoints are the load-balancer endpoints.
+	Endpoints *endpoint.Service
 
 	config   *config.Config
 	env      Env
@@ -142,7 +145,7 @@ func (n *Node) open(ctx context.Context) error {
 	if err := n.openServices(keyring, cluster.Config{Identity: identity, MasterKey: key}); err != nil {
 		return err
 	}
-	return n.mountHandlers()
+	return n.mountHandlers(keyring)
 }
 
 func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err error) {
@@ -185,7 +188,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
-		n.announce, n.feedWatchdog, n.answerHangups,
+		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run,
 	}
 }
 
@@ -217,7 +220,7 @@ func (n *Node) Run(ctx context.Context) error {
 	n.env.Log.Info("stopping")
 	n.stopping.Store(true)
 	n.notify(systemd.Stopping(stoppingStatus))
-	n.front.drain()
+	n.drain()
 	stopWork()
 	workers.Wait()
 	if n.Storage.Meta.Err() == nil {
@@ -233,6 +236,7 @@ func (n *Node) serve(ctx context.Context) error {
 	if err := n.dir.WriteAddresses(addresses); err != nil {
 		return fmt.Errorf("publish the node's addresses: %w", err)
 	}
+	n.Endpoints.Reconcile() // An HA address must not arrive before its ports are open.
 	n.serving.Store(true)
 	n.env.Log.Info("serving", "version", n.env.Version,
 		"https", addresses.HTTPS, "http", addresses.HTTP, "admin", addresses.Admin)
@@ -255,7 +259,7 @@ func (n *Node) Close() (err error) {
 		err = n.Network.Close()
 	}
 	if n.front != nil {
-		n.front.drain()
+		n.drain()
 	}
 	if n.Storage != nil {
 		err = errors.Join(err, n.Storage.Close())

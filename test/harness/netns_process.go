@@ -39,6 +39,13 @@ func (r Resident) Signal(signal os.Signal) {
 // End sends a signal, and returns the exit code.
 func (r Resident) End(signal os.Signal) int { return r.daemon.end(signal) }
 
+// Wait returns the exit code when the program has ended by itself.
+func (r Resident) Wait() int {
+	r.daemon.t.Helper()
+	Await(r.daemon.t, "a program to end", func() bool { return !r.Running() })
+	return r.daemon.cmd.ProcessState.ExitCode()
+}
+
 // Running reports whether the program has not ended.
 func (r Resident) Running() bool { return r.daemon.running() }
 
