@@ -5,6 +5,9 @@ site: default
 # The console's password, as `sgd password --hash` prints it. There is no default.
 passwordHash: ""
 
+# To join a grid, a token from `sgd grid token`. Without it the node makes a new grid.
+# join: TOKEN
+
 # Every drive, once the machine has exactly this many. With erase, also those that hold something.
 allDrives:
   count: 8

@@ -12,6 +12,7 @@ import (
 
 	"sgd/internal/cluster"
 	"sgd/internal/config"
+	"sgd/internal/node"
 	"sgd/internal/peer"
 	"sgd/internal/roster"
 	"sgd/net/link"
@@ -24,8 +25,8 @@ var ErrNotJoined = errors.New("no drive was changed")
 // Network. It is empty if there is neither; such a node can neither join nor be joined.
 func (p Plan) GridAddress() string {
 	host := strings.TrimSpace(p.Grid.Address)
-	if host == "" && p.Network != nil && p.Network.Grid != nil && len(p.Network.Grid.Addresses) > 0 {
-		host = p.Network.Grid.Addresses[0].Addr().String()
+	if host == "" {
+		return node.GridAddressOn(p.Network)
 	}
 	if _, err := netip.ParseAddr(host); err == nil {
 		return net.JoinHostPort(host, config.UsualGridPort)

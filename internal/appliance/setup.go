@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"sgd/internal/appliance/volume"
 	"sgd/internal/atomicfile"
@@ -217,6 +218,9 @@ func (m *Machine) configure(plan Plan, dir string) error {
 	settings := plan.settings(string(m.options.StateDir), m.options.LinkDir)
 	if port := m.options.BootPort(); settings.Network == nil && port != "" {
 		settings.Network = &network.Settings{Settings: dhcpOn(port)}
+	}
+	if strings.TrimSpace(plan.Grid.Address) == "" {
+		settings.Grid.Address = "" // The node derives it at each start, and so follows a change of the network.
 	}
 	text, err := config.Render(settings)
 	if err != nil {

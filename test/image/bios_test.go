@@ -21,6 +21,7 @@ import (
 	"sgd/disk/hardware"
 	"sgd/internal/admin"
 	"sgd/internal/appliance"
+	"sgd/internal/cluster"
 	"sgd/internal/network"
 	"sgd/internal/password"
 	"sgd/internal/secret"
@@ -41,17 +42,20 @@ network:
 `, mode, portMAC(0), portMAC(1), vlan, nodeAddress, bootMAC, workstation)
 }
 
+// bootWithPlan completes a plan with a password, the network and a handover to the site.
+func (s *site) bootWithPlan(plan string) {
+	hash, err := password.Hash(thePassword, rand.Reader)
+	require.NoError(s.t, err)
+	url, sum := s.publish("plan.yaml", fmt.Sprintf("%s\npasswordHash: %s\nhandover: {url: %s, certificateSha256: '%x'}%s",
+		plan, hash, s.secure.URL, sha256.Sum256(s.secure.Certificate().Raw), networkSection(link.ActiveBackup)))
+	s.bootWith("sgd.setup=" + url + " sgd.setup.sha256=" + sum)
+}
+
 // TestBIOS follows one machine from its unattended set-up through all that may happen to it.
 func TestBIOS(t *testing.T) {
 	s := newSite(t)
-	hash, err := password.Hash(thePassword, rand.Reader)
-	require.NoError(t, err)
-	url, sum := s.publish("node1.yaml", fmt.Sprintf(
-		"name: node1\npasswordHash: %s\nallDrives: {count: 7, erase: true}\n"+
-			"handover: {url: %s, certificateSha256: '%x'}%s",
-		hash, s.secure.URL, sha256.Sum256(s.secure.Certificate().Raw), networkSection(link.ActiveBackup)))
 	// The plan consents to erase every drive, and stays on the command line at every boot.
-	s.bootWith("sgd.setup=" + url + " sgd.setup.sha256=" + sum)
+	s.bootWithPlan("name: node1\nallDrives: {count: 7, erase: true}")
 	m := newMachine(t, s, false)
 	m.powerOn("NVME1", "NVME2", "NVME3", "SAS1", "SAS2", "SAS3", "SATA1")
 	await(t, "the boot, the set-up and the handover", func() bool { return len(s.kits) > 0 })
@@ -63,6 +67,7 @@ func TestBIOS(t *testing.T) {
 	checkDrives(t, o)
 	checkSystem(t, m)
 	checkFirewall(t, s, o)
+	checkJoinable(t, s, o)
 
 	stop := o.load()
 	cutEachLink(t, m, o)
@@ -148,6 +153,16 @@ func checkFirewall(t *testing.T, s *site, o *operator) {
 	}
 	require.NoError(t, dial("18082", patience))
 	require.Error(t, dial("18443", 2*time.Second), "the admin API is closed to an untrusted network")
+}
+
+// checkJoinable requires a token to lead to the fixed address of the Grid Network.
+func checkJoinable(t *testing.T, s *site, o *operator) {
+	token, err := cluster.ParseToken(harness.Decode[cluster.Issued](t, o.sgd.Run("grid", "token", "--json")).Token)
+	require.NoError(t, err)
+	require.Equal(t, nodeAddress+":18500", token.Address)
+	conn, err := s.ns.DialContext(t.Context(), "tcp", token.Address)
+	require.NoError(t, err)
+	require.NoError(t, conn.Close())
 }
 
 // cutEachLink leaves the bond with one port, and then with the other, so that the one in use is cut at least once.
