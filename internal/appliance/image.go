@@ -63,10 +63,8 @@ func (s imageServices) Start(ctx context.Context) error {
 }
 
 func (s imageServices) Stop(ctx context.Context) error {
-	if systemctl(ctx, "is-active", "--quiet", nodeUnit) == nil {
-		// An orderly stop would wait for a dead drive. A kill loses nothing that was acknowledged.
-		_ = systemctl(ctx, "kill", "--signal=KILL", nodeUnit) // It may have ended meanwhile.
-	}
+	// An orderly stop would wait for a dead drive, also during a start. A kill loses nothing that was acknowledged.
+	_ = systemctl(ctx, "kill", "--signal=KILL", nodeUnit) // It may not be running.
 	return systemctl(ctx, "stop", nodeUnit)
 }
 

@@ -75,27 +75,30 @@ func TestBIOS(t *testing.T) {
 	switchToLACP(t, s, o)
 	stop = o.load()
 	cutEachLink(t, m, o)
+	m.pull("SAS2")
 	replaceDrive(t, m, o, "SAS2", "SAS4")
 	require.Empty(t, stop(), "no request fails while a link of an LACP bond is cut, or a data drive is replaced")
 
 	stop = o.load()
-	require.Equal(t, []string{"NVME1", "NVME2"}, stateDrives(t, m))
+	awaitStateDrives(t, m, "NVME1", "NVME2")
+	m.pull("NVME1")
+	o.awaitStatus("a start on the other state volume", func(s admin.Status) bool { return s.Started.After(first.Started) })
 	replaceDrive(t, m, o, "NVME1", "NVME4")
-	require.Equal(t, []string{"NVME2", "NVME4"}, stateDrives(t, m))
+	awaitStateDrives(t, m, "NVME2", "NVME4")
 
-	m.powerCut()
+	o.cutPower(m)
 	stop()
 	m.powerOn("SATA1", "SAS4", "SAS3", "SAS1", "NVME4", "NVME3", "NVME2")
 	require.Equal(t, first.NodeID, o.awaitHealth().NodeID)
-	require.Equal(t, []string{"NVME2", "NVME4"}, stateDrives(t, m))
+	awaitStateDrives(t, m, "NVME2", "NVME4")
 
 	stop = o.load()
-	m.powerCut()
+	o.cutPower(m)
 	stop()
 	m.powerOn("SAS3", "NVME3", "SAS1", "NVME4", "SATA1", "SAS4")
 	status := o.awaitStatus("a boot without the first state drive", func(admin.Status) bool { return true })
 	require.Contains(t, strings.Join(status.Problems, "\n"), "on one drive only")
-	require.Equal(t, []string{"NVME4"}, stateDrives(t, m))
+	awaitStateDrives(t, m, "NVME4")
 	o.verify()
 }
 
@@ -203,8 +206,8 @@ func switchToLACP(t *testing.T, s *site, o *operator) {
 	require.Equal(t, link.LACP, networkStatus(t, o).Networks[0].BondMode)
 }
 
+// replaceDrive follows the pulling of the old one.
 func replaceDrive(t *testing.T, m *machine, o *operator, old, replacement string) {
-	m.pull(old)
 	o.awaitStatus(old+" to be missed", func(s admin.Status) bool {
 		return slices.ContainsFunc(s.Drives, func(d admin.Drive) bool { return d.Serial == old && d.State != admin.DriveOK })
 	})
@@ -217,6 +220,11 @@ func replaceDrive(t *testing.T, m *machine, o *operator, old, replacement string
 	t.Log(o.sgd.Run("drive", "replace", old, "/dev/sgd/"+replacement))
 	require.Len(t, o.awaitHealth().Drives, 7)
 	o.awaitWrites()
+}
+
+func awaitStateDrives(t *testing.T, m *machine, serials ...string) {
+	t.Helper()
+	await(t, fmt.Sprint("state volumes on ", serials), func() bool { return slices.Equal(serials, stateDrives(t, m)) })
 }
 
 // stateDrives lists the drive whose volume is in use, and then those with a copy.

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -43,6 +44,9 @@ type operator struct {
 	tenant    admin.NewTenant
 	transport *http.Transport
 	s3        *s3.Client
+
+	// flatOut has the writers take no rest.
+	flatOut atomic.Bool
 
 	mu     sync.Mutex
 	stored map[string][sha256.Size]byte
@@ -114,6 +118,7 @@ func (o *operator) load() (stop func() []error) {
 			}
 		})
 	}
+	o.t.Cleanup(group.Wait)
 	o.awaitWrites()
 	return func() (failed []error) {
 		cancel()
@@ -135,6 +140,7 @@ func (o *operator) put(ctx context.Context) {
 	content := harness.Random(size)
 	request, cancel := context.WithTimeout(ctx, putTimeout)
 	defer cancel()
+	began := time.Now()
 	_, err := o.s3.PutObject(request,
 		&s3.PutObjectInput{Bucket: aws.String(bucket), Key: &key, Body: bytes.NewReader(content)})
 	o.mu.Lock()
@@ -144,8 +150,19 @@ func (o *operator) put(ctx context.Context) {
 		o.failed = append(o.failed, err)
 	}
 	o.mu.Unlock()
-	// An emulated machine that only took writes would never finish a rebuild.
-	time.Sleep(300 * time.Millisecond)
+	// An emulated machine that only took writes would never finish a rebuild, so a slower one gets more rest.
+	const leastRest, mostRest = 300 * time.Millisecond, 5 * time.Second
+	if !o.flatOut.Load() || err != nil {
+		time.Sleep(min(max(2*time.Since(began), leastRest), mostRest))
+	}
+}
+
+// cutPower comes while the load has requests under way.
+func (o *operator) cutPower(m *machine) {
+	o.flatOut.Store(true)
+	defer o.flatOut.Store(false)
+	o.awaitWrites()
+	m.powerCut()
 }
 
 func (o *operator) acknowledged() int {

@@ -56,7 +56,7 @@ func TestUEFI(t *testing.T) {
 	o.verify()
 
 	stop := o.load()
-	m.powerCut()
+	o.cutPower(m)
 	stop()
 	m.powerOn("SAS4", "SAS3", "NVME3", "SAS2", "SAS1")
 	t.Log("\n" + m.screen.answer("NEEDS RECOVERY", enter))
