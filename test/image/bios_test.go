@@ -89,6 +89,7 @@ func TestBIOS(t *testing.T) {
 	o.cutPower(m)
 	stop()
 	m.powerOn("SATA1", "SAS4", "SAS3", "SAS1", "NVME4", "NVME3", "NVME2")
+	o.awaitStatus("a boot with the drives in another order", func(admin.Status) bool { return true })
 	require.Equal(t, first.NodeID, o.awaitHealth().NodeID)
 	awaitStateDrives(t, m, "NVME2", "NVME4")
 

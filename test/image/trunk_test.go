@@ -5,6 +5,7 @@ package image
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -101,11 +102,23 @@ func (k *trunk) carries(port int) bool {
 	return !k.ports[port].cut && (!k.lacp || k.ports[port].partner[partySize-1]&lacpDistributing != 0)
 }
 
-// send drops a frame that the machine does not take, as a wire would.
+// send drops a frame that the machine does not take, as a wire would. It sleeps between tries because Go's own wait
+// spins while the receiver's queue is full, as it is for the whole of a boot.
 func (k *trunk) send(port int, frame []byte) {
-	conn := k.ports[port].conn
-	_ = conn.SetWriteDeadline(time.Now().Add(time.Second))
-	_, _ = conn.WriteToUnix(frame, &net.UnixAddr{Net: "unixgram", Name: k.socket("nic", port)})
+	const tries, between = 200, 2 * time.Millisecond
+	raw, err := k.ports[port].conn.SyscallConn()
+	if err != nil {
+		return
+	}
+	_ = raw.Control(func(fd uintptr) { // It fails once the test has ended.
+		for range tries {
+			err := unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, &unix.SockaddrUnix{Name: k.socket("nic", port)})
+			if !errors.Is(err, unix.EAGAIN) {
+				return
+			}
+			time.Sleep(between)
+		}
+	})
 }
 
 func tag() []byte { return binary.BigEndian.AppendUint16([]byte{0x81, 0x00}, vlan) }
