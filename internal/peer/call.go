@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 
 	"sgd/disk"
 )
@@ -44,7 +45,7 @@ func (n *Network) Open(ctx context.Context, to disk.NodeID, request Request) (*S
 	if err != nil {
 		return nil, nil, err
 	}
-	return l.open(ctx, request)
+	return l.openBy(ctx, request, l.dialWhileUp)
 }
 
 func (n *Network) reachable(id disk.NodeID) (*link, error) {
@@ -62,7 +63,14 @@ func (l *link) unreachable(cause error) error {
 	return fmt.Errorf("%w: %s: %w", ErrUnreachable, l.name, cause)
 }
 
+// open also tries a node that counts as down.
 func (l *link) open(ctx context.Context, request Request) (*Session, []byte, error) {
+	return l.openBy(ctx, request, l.dial)
+}
+
+func (l *link) openBy(
+	ctx context.Context, request Request, dial func(context.Context, string) (net.Conn, error),
+) (*Session, []byte, error) {
 	// An idle connection may be to a process that has gone. A stream could not be sent again.
 	if request.Stream == nil {
 		if idle := l.takeIdle(); idle != nil {
@@ -72,7 +80,7 @@ func (l *link) open(ctx context.Context, request Request) (*Session, []byte, err
 			}
 		}
 	}
-	conn, err := l.dial(ctx, protocolCalls)
+	conn, err := dial(ctx, protocolCalls)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -19,7 +19,10 @@ const (
 	idleLimit = 30 * time.Second
 )
 
-var errNotHeard = errors.New("it has not been heard from")
+var (
+	errNotHeard = errors.New("it has not been heard from")
+	errWentDown = errors.New("it has gone down")
+)
 
 // Status is how a node has been answering.
 type Status struct {
@@ -46,6 +49,9 @@ type link struct {
 	listed, address string
 	conns           map[*tracked]bool
 	idle            []idleWire
+	// dials ends when the node next goes down.
+	dials    context.Context
+	endDials context.CancelFunc
 }
 
 type idleWire struct {
@@ -59,6 +65,7 @@ func newLink(n *Network, member Member) *link {
 		hurry: make(chan struct{}, 1), tried: make(chan struct{}), conns: map[*tracked]bool{},
 	}
 	l.life, l.end = context.WithCancel(n.life)
+	l.dials, l.endDials = context.WithCancel(l.life)
 	l.state.Store(&Status{errNotHeard, time.Now()})
 	return l
 }
@@ -142,6 +149,8 @@ func abort(conn net.Conn) {
 func (l *link) closeAll() {
 	l.mu.Lock()
 	l.idle = nil
+	l.endDials()
+	l.dials, l.endDials = context.WithCancel(l.life)
 	l.mu.Unlock()
 	l.closeWhere(func(*tracked) bool { return true })
 }
@@ -155,6 +164,21 @@ func (l *link) closeWhere(due func(*tracked) bool) {
 			abort(conn)
 		}
 	}
+}
+
+// dialWhileUp gives up when the node goes down. A call that was cut off for that reason would otherwise connect again,
+// and wait out the same silence a second time.
+func (l *link) dialWhileUp(ctx context.Context, protocol string) (net.Conn, error) {
+	l.mu.Lock()
+	dials := l.dials
+	l.mu.Unlock()
+	if l.status().Fault != nil {
+		return nil, l.unreachable(errWentDown)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(dials, cancel)()
+	return l.dial(ctx, protocol)
 }
 
 func (l *link) dial(ctx context.Context, protocol string) (net.Conn, error) {

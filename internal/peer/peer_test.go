@@ -100,6 +100,30 @@ func TestWhatASessionHoldsGoesWithItOrItsNode(t *testing.T) {
 	eventually(t, func() bool { return a.Up(b.ID) && b.Up(a.ID) })
 }
 
+func TestACallDoesNotWaitForASilentNodeTwice(t *testing.T) {
+	t.Parallel()
+	_, a, b := pair(t)
+	var silent atomic.Bool
+	b.Handle(peer.MetaBegin, func(*peer.Call) ([]byte, error) {
+		b.Stall(silent.Load())
+		return nil, nil
+	})
+	// The call must find an idle connection, whatever the pings are using.
+	var sessions []*peer.Session
+	for range 2 {
+		session, _, err := a.Open(t.Context(), b.ID, peer.Request{Method: peer.MetaBegin})
+		require.NoError(t, err)
+		sessions = append(sessions, session)
+	}
+	for _, session := range sessions {
+		session.Close()
+	}
+	silent.Store(true)
+	_, err := a.Call(t.Context(), b.ID, peer.Request{Method: peer.MetaBegin})
+	require.ErrorIs(t, err, peer.ErrUnreachable)
+	require.ErrorContains(t, err, "it has gone down")
+}
+
 func TestANodeIsFoundAtItsNewAddress(t *testing.T) {
 	t.Parallel()
 	_, a, b := pair(t)

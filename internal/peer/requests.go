@@ -18,7 +18,7 @@ func (n *Network) DialRequests(ctx context.Context, to disk.NodeID) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	return l.dial(ctx, protocolRequests)
+	return l.dialWhileUp(ctx, protocolRequests)
 }
 
 // Requests accepts the connections over which other nodes pass on their clients' requests. Only members get there.
