@@ -183,6 +183,26 @@ func (g *Group) decide(ctx context.Context, open opening, decide func(*Txn) erro
 	return index, refusal
 }
 
+// Probe sends a change that writes nothing through a group that this node leads. It takes its turn behind the commit
+// in flight, so it waits for ever if that does, yet costs an idle node no drive IO and a full one no space. It never
+// goes to another leader: if that one is stuck, nothing is wrong here.
+func (g *Group) Probe(ctx context.Context) {
+	r := g.replica.Load()
+	if r == nil {
+		return
+	}
+	if open, err := r.begin(ctx, []byte(probeLatch)); err == nil {
+		_, _ = g.decide(ctx, open, func(txn *Txn) error { // A refusal is an answer too.
+			txn.AllowWhenFull()
+			txn.RequireAtMost([]byte("w"), 0, nil)
+			return nil
+		})
+	}
+}
+
+// probeLatch is one that nothing else takes.
+const probeLatch = "\x00probe"
+
 // Admit returns ErrFull if a change that adds metadata would be refused now.
 func (g *Group) Admit() error {
 	if r := g.replica.Load(); r != nil {

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// probeName is a latch that nothing else takes, and a name that no bucket can have.
+	// probeName is a name that no bucket can have.
 	probeName = "\x00watchdog"
 	// leaderPatience ends a probe's wait for other nodes, whose silence a restart of this one would not cure.
 	leaderPatience = time.Second
@@ -71,8 +71,6 @@ func (n *Node) probeRequests(context.Context) {
 	_, _ = n.Objects.Bucket(probeName)
 }
 
-// probeCommits sends a change that writes nothing. It takes its turn behind the commit in flight, so it waits
-// for ever if that does, yet costs an idle node no drive IO and a full one no space.
 func (n *Node) probeCommits(ctx context.Context, group *meta.Group) {
 	// A change to full metadata may wait for new snapshots, which can take long and show no progress.
 	if n.Storage.Meta.Full() {
@@ -80,9 +78,5 @@ func (n *Node) probeCommits(ctx context.Context, group *meta.Group) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, leaderPatience)
 	defer cancel()
-	_ = group.Update(ctx, []byte(probeName), func(txn *meta.Txn) error {
-		txn.AllowWhenFull()
-		txn.RequireAtMost([]byte("w"), 0, nil)
-		return nil
-	})
+	group.Probe(ctx)
 }

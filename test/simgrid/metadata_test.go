@@ -3,6 +3,7 @@ package simgrid
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -11,8 +12,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"sgd/disk/simdisk"
 	"sgd/internal/meta"
 	"sgd/internal/roster"
+	"sgd/internal/storage"
 )
 
 func set(t *testing.T, group *meta.Group, key, value string) error {
@@ -43,6 +46,7 @@ func TestMetadata(t *testing.T) {
 	})
 	t.Run("latches and guards hold from every node", func(t *testing.T) { latchesAndGuards(t, g) })
 	t.Run("every node scans alike", func(t *testing.T) { scans(t, g) })
+	t.Run("a stuck leader does not hold up the probes of other nodes", func(t *testing.T) { stuckLeader(t, g) })
 	t.Run("a deposed leader answers nothing", func(t *testing.T) { deposedLeader(t, g) })
 }
 
@@ -119,6 +123,26 @@ func scans(t *testing.T, g *grid) {
 		})
 		assert.Equal(t, 500, rows)
 	}
+}
+
+// The watchdog restarts a node whose probe does not return.
+func stuckLeader(t *testing.T, g *grid) {
+	leader, others := g.roles()
+	var stuck sync.WaitGroup
+	defer stuck.Wait()
+	for _, d := range leader.Disks {
+		d.SetFaults(simdisk.Faults{Hang: true})
+		defer d.SetFaults(simdisk.Faults{})
+	}
+	stuck.Go(func() { _ = set(t, leader.partition(), "stuck", "for now") })
+	for range 20 {
+		for _, n := range others {
+			n.partition().Probe(t.Context())
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	// Nobody has waited for the drives' deadline.
+	assert.False(t, slices.ContainsFunc(leader.Drives(), func(d storage.Drive) bool { return d.Failure != nil }))
 }
 
 func deposedLeader(t *testing.T, g *grid) {
