@@ -304,14 +304,21 @@ func (r *replica) shutDown() {
 	r.term.Store(0)
 }
 
-// raftLog passes on Raft's errors. That another node does not answer is reported elsewhere, once.
+// raftLog passes on Raft's errors, except those that are part of a grid's normal life.
 type raftLog struct{ log *slog.Logger }
 
 func (l raftLog) Write(line []byte) (int, error) {
 	message, level := strings.TrimSpace(strings.TrimPrefix(string(line), "[ERROR]")), slog.LevelError
-	if strings.Contains(message, errNoAnswer.Error()) {
+	if isRoutine(message) {
 		level = slog.LevelDebug
 	}
 	l.log.Log(context.Background(), level, "raft", "message", message)
 	return len(line), nil
+}
+
+// isRoutine reports a node that does not answer, which is said elsewhere and once, a change of leader, and a follower
+// that needs a snapshot.
+func isRoutine(message string) bool {
+	return strings.Contains(message, errNoAnswer.Error()) || strings.Contains(message, "peer has newer term") ||
+		strings.Contains(message, "failed to get log:") && strings.Contains(message, raft.ErrLogNotFound.Error())
 }

@@ -287,5 +287,7 @@ func answerSnapshot(r *replica, call *peer.Call, in *codec.Reader) (encoded []by
 			"snapshotBytes", request.Size)
 		return nil, ErrFull
 	}
+	r.store.config.Log.Info("a metadata replica is far behind, and gets its leader's snapshot", "group", r.id,
+		"snapshotBytes", request.Size)
 	return r.transport.deliver(raft.RPC{Command: request, Reader: &call.Payload}, nil)
 }
