@@ -65,6 +65,15 @@ func restAfter(began, ended time.Time) time.Duration {
 	return min(min(ended.Sub(began), passEvery)*restFactor, passEvery)
 }
 
+// restAfterPass is short after a change of drives. That pass competes with the rebuild, and an object that it had to
+// leave may not survive the loss of a node.
+func restAfterPass(last Pass) time.Duration {
+	if last.Reason == DrivesChanged {
+		return settleDelay
+	}
+	return max(settleDelay, restAfter(last.Started, last.Finished))
+}
+
 // outlook is what the need for work is judged by.
 type outlook struct {
 	now     time.Time
@@ -92,7 +101,7 @@ func (s *Service) nextPass(o outlook) (reason Reason, due bool) {
 	} else if plan.straysSince.IsZero() {
 		plan.straysSince = o.now
 	}
-	rested := elapsed(o.now, last.Finished, max(settleDelay, restAfter(last.Started, last.Finished)))
+	rested := elapsed(o.now, last.Finished, restAfterPass(last.Pass))
 	switch {
 	case plan.asked > last.Number:
 		return Asked, true

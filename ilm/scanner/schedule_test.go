@@ -37,6 +37,16 @@ func TestPassesRunOnlyForAReason(t *testing.T) {
 	require.EqualValues(t, 10, r.status().Last.Total)
 }
 
+func TestWhatAChangeOfDrivesLeftOverDoesNotWait(t *testing.T) {
+	r := newRig(t)
+	r.tick()
+	for reason, want := range map[Reason][]Reason{DrivesChanged: {Leftovers}, Leftovers: nil} {
+		last := &r.state.Last
+		last.Reason, last.Deferred, last.Started, last.Finished = reason, 1, r.now().Add(-time.Minute), r.now()
+		require.Equal(t, want, r.passesIn(10), "after a pass for %s", reason)
+	}
+}
+
 func TestInterimCopiesAreFoundAfterARestart(t *testing.T) {
 	r := newRig(t)
 	b := r.bucket("data")
