@@ -19,6 +19,7 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/admin"
+	"sgd/internal/config"
 	"sgd/internal/grid"
 )
 
@@ -203,6 +204,9 @@ func TestRecoverAndCheck(t *testing.T) {
 	require.Contains(t, said, "new admin token")
 	d.start().requireStored()
 	d.stop()
+	d.remove("state", "sgd.yaml")
+	d.ok("recover --name kept --site east"+anyPorts+"--recovery-file", d.path("sgd-recovery.txt"),
+		"--state-dir", d.path("state"), d.path("drives/*"))
 
 	// Nothing but the drives and the file.
 	d.remove("state", "sgd.yaml")
@@ -210,6 +214,9 @@ func TestRecoverAndCheck(t *testing.T) {
 	bare.ok("recover"+anyPorts+"--recovery-file", d.path("sgd-recovery.txt"), "--state-dir", d.path("new"),
 		d.path("drives/*"))
 	d.config = d.path("new/sgd.yaml")
+	settings, err := config.Load(d.config)
+	require.NoError(t, err)
+	require.Equal(t, config.Node{Name: "kept", Site: "east"}, settings.Node)
 	require.Contains(t, d.ok("check"), "1 version and 0 open uploads in 1 bucket (1.0 MiB read). Everything can be read.")
 	require.JSONEq(t, `{"unreadable": [], "complete": true, "buckets": 1, "versions": 1, "uploads": 0,
 		"bytesRead": 1048576, "unreadableCount": 0, "notices": []}`, d.ok("check --json"))

@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
+	"sgd/internal/atomicfile"
+	"sgd/internal/config"
 	"sgd/internal/node"
 )
 
@@ -48,12 +50,31 @@ replaced by new ones. Buckets, objects, tenants and access keys stay as they wer
 			result.Recovered, err = node.Recover(cmd.Context(), plan.settings, *recoveryFile, a.nodeEnv(slog.LevelError))
 			return err
 		})
+		if err == nil {
+			err = described.keepPlace(plan, result.Former)
+		}
 		if err != nil {
 			return err
 		}
 		return printResult(a, result, describeRecovered)
 	}
 	return a.offerJSON(cmd)
+}
+
+// keepPlace gives a new configuration the node's former name and site, unless flags say otherwise. With the defaults
+// the node would move to another site at its next start, and the grid would count on a spread that is not there.
+func (f *nodeFlags) keepPlace(plan nodePlan, former config.Node) error {
+	if plan.text == nil || former == (config.Node{}) {
+		return nil
+	}
+	settings := *plan.settings
+	settings.Node = former
+	f.setAddresses(&settings)
+	text, err := config.Render(&settings)
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(plan.path, text, configMode)
 }
 
 func describeRecovered(t *table, r recovered) {

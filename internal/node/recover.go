@@ -12,6 +12,7 @@ import (
 	"sgd/internal/atomicfile"
 	"sgd/internal/cluster"
 	"sgd/internal/config"
+	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
@@ -26,6 +27,8 @@ type Recovered struct {
 	NewAdminToken bool   `json:"newAdminToken"`
 	// SetAside is where a master key file that was not the grid's is now.
 	SetAside string `json:"setAside,omitempty"`
+	// Former is the name and the site that the drives remember. It is zero for a node that has never run.
+	Former config.Node `json:"-"`
 }
 
 // Recover makes a state directory whole from the drives and the recovery file, however much of it is lost.
@@ -57,17 +60,29 @@ func Recover(ctx context.Context, settings *config.Config, recoveryFile string, 
 	if err := checkKey(opened, recovery.Key); err != nil {
 		return Recovered{}, fmt.Errorf("recover with %s: %w", recoveryFile, err)
 	}
+	former, err := formerNode(opened)
+	if err != nil {
+		return Recovered{}, err
+	}
 	if err := restoreMember(ctx, opened, dir, secret.NewKeyring(recovery.Key, env.Random), env); err != nil {
 		return Recovered{}, err
 	}
 	recovered := Recovered{
-		Summary: summarize(opened), CACertificate: dir.CACertificate(),
+		Summary: summarize(opened), CACertificate: dir.CACertificate(), Former: former,
 		NewCA: !exists(dir.CAKey()), NewAdminToken: !exists(dir.AdminToken()),
 	}
 	if recovered.SetAside, err = setAsideOtherKey(dir, recovery.Key, env); err != nil {
 		return Recovered{}, err
 	}
 	return recovered, furnish(dir, recovery.Key, env)
+}
+
+func formerNode(s *storage.Storage) (config.Node, error) {
+	kept, err := roster.Kept(s.Meta.Local())
+	if err != nil || kept == nil || kept.Node(s.Node) == nil {
+		return config.Node{}, err
+	}
+	return config.Node{Name: kept.Node(s.Node).Name, Site: kept.Node(s.Node).Site}, nil
 }
 
 // restoreMember brings back the grid's CA if the drives have it. A node that is alone also rebuilds its index now.
