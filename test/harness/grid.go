@@ -49,6 +49,8 @@ type NodeSpec struct {
 	Site      string
 	Gateway   bool
 	DriveSize units.Size
+	// IP is for a node that takes the address of one that is unplugged.
+	IP string
 	// Skewable runs a build of sgd whose clock SetSkew can move.
 	Skewable bool
 }

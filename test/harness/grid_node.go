@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -27,7 +29,7 @@ import (
 type GridNode struct {
 	*Node
 	NodeSpec
-	Name, IP  string
+	Name      string
 	Namespace *Namespace
 	Port      *Port
 
@@ -42,12 +44,20 @@ type GridNode struct {
 // Machine plugs in a node that has neither files nor a process, and is not among the Nodes.
 func (g *Grid) Machine(spec NodeSpec) *GridNode {
 	g.t.Helper()
+	takesOver := spec.IP != ""
+	spec.IP = cmp.Or(spec.IP, hostAddress(len(g.made)))
 	n := &GridNode{
-		NodeSpec: spec, Name: fmt.Sprint("node", len(g.made)+1), IP: hostAddress(len(g.made)),
+		NodeSpec: spec, Name: fmt.Sprint("node", len(g.made)+1),
 		Namespace: NewNamespace(g.t), grid: g, skewFile: filepath.Join(g.t.TempDir(), "skew"),
 	}
 	g.made = append(g.made, n)
 	n.Port = g.Switch.Plug(n.Namespace, GridLink, n.IP+"/24")
+	if takesOver {
+		g.Clients.IP("neighbour", "flush", "all")
+		for _, other := range g.made {
+			other.Namespace.IP("neighbour", "flush", "all")
+		}
+	}
 	n.Node = nodeIn(g.t, filepath.Join(g.t.TempDir(), n.Name))
 	if spec.Skewable {
 		n.Sgd.path = g.skewedBinary()
@@ -95,6 +105,9 @@ func (n *GridNode) Launch(flags ...string) {
 func (n *GridNode) LaunchCommand(command Program) {
 	n.t.Helper()
 	require.False(n.t, n.Running(), "%s is running already", n.Name)
+	// A node's timeouts count on a machine of its own. Starved by other tests, it would hold elections without a fault.
+	command.args = slices.Concat([]string{"-n", "-5", command.path}, command.args)
+	command.path = Find(n.t, "nice").path
 	log, err := os.CreateTemp(command.home, "log")
 	require.NoError(n.t, err)
 	defer log.Close()
@@ -166,6 +179,15 @@ func (n *GridNode) SetSkew(skew time.Duration) {
 
 // Skew is how far the node's clock is ahead. Any goroutine may ask.
 func (n *GridNode) Skew() time.Duration { return time.Duration(n.skew.Load()) }
+
+// Configure sets a top-level key of the node's configuration, from its next start on.
+func (n *GridNode) Configure(key, value string) {
+	n.t.Helper()
+	text, err := os.ReadFile(n.Path("sgd.yaml"))
+	require.NoError(n.t, err)
+	text = regexp.MustCompile(`(?m)^`+key+`:.*$`).ReplaceAll(text, nil)
+	require.NoError(n.t, os.WriteFile(n.Path("sgd.yaml"), fmt.Appendf(text, "\n%s: %s\n", key, value), 0o600))
+}
 
 // Overview is the grid as this node sees it.
 func (n *GridNode) Overview() cluster.Overview {
