@@ -16,6 +16,7 @@ import (
 	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/statedir"
+	"sgd/s3"
 )
 
 const (
@@ -75,7 +76,7 @@ func listen(settings *config.Config, env Env) (*front, error) {
 		}
 		p := &port{}
 		for _, listener := range listeners {
-			p.listeners = append(p.listeners, limitedListener{listener, limit})
+			p.listeners = append(p.listeners, s3.NewListener(limitedListener{listener, limit}))
 		}
 		f.ports = append(f.ports, p)
 		return p, listeners[0].Addr().String()
