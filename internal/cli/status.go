@@ -121,7 +121,11 @@ func describeStatus(t *table, s admin.Status) {
 	if s.Maintenance.Active() {
 		state = "in maintenance"
 	}
-	t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, state, survival(s.CanLose)))
+	if s.Grid != nil && s.Grid.FromGateway() {
+		t.row(fmt.Sprintf("Node %s is %s. It is a gateway, and holds no data.", s.Name, state))
+	} else {
+		t.row(fmt.Sprintf("Node %s is %s. %s", s.Name, state, survival(s.CanLose)))
+	}
 	if s.Grid != nil {
 		t.row(s.Grid.Survival())
 	}

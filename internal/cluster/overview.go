@@ -28,6 +28,11 @@ type Overview struct {
 	replanning bool
 }
 
+// FromGateway reports whether the node whose view this is holds no data.
+func (o Overview) FromGateway() bool {
+	return slices.ContainsFunc(o.Nodes, func(n NodeStatus) bool { return n.Self && n.Gateway })
+}
+
 // NodeState is the one thing about a node that matters most.
 type NodeState string
 
