@@ -13,6 +13,9 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"sgd/internal/certs"
+	"sgd/internal/statedir"
 )
 
 const (
@@ -44,6 +47,23 @@ func NewClient(baseURL, token string, tlsConfig *tls.Config) *Client {
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Timeout:       callTimeout,
 	}}
+}
+
+// Connect returns a client of the node that runs on a state directory.
+func Connect(dir statedir.Dir) (*Client, error) {
+	addresses, err := dir.ReadAddresses()
+	if err != nil {
+		return nil, err
+	}
+	token, err := ReadToken(dir.AdminToken())
+	if err != nil {
+		return nil, err
+	}
+	tlsConfig, err := certs.ClientConfig(dir.CACertificate())
+	if err != nil {
+		return nil, err
+	}
+	return NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
 
 // call sends a request to the route with that pattern, whose {wildcards} are filled from args in order.

@@ -13,9 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"sgd/internal/admin"
 	"sgd/internal/atomicfile"
-	"sgd/internal/certs"
 	"sgd/internal/node"
 	"sgd/internal/statedir"
 )
@@ -102,21 +100,4 @@ func (m *Machine) pack(kit files) ([]byte, error) {
 		return nil, fmt.Errorf("pack the access kit: %w", err)
 	}
 	return packed.Bytes(), nil
-}
-
-func (m *Machine) adminClient() (*admin.Client, error) {
-	dir := m.options.StateDir
-	addresses, err := dir.ReadAddresses()
-	if err != nil {
-		return nil, err
-	}
-	token, err := admin.ReadToken(dir.AdminToken())
-	if err != nil {
-		return nil, err
-	}
-	tlsConfig, err := certs.ClientConfig(dir.CACertificate())
-	if err != nil {
-		return nil, err
-	}
-	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }

@@ -108,7 +108,7 @@ func (m *Machine) checkNotNeeded(ctx context.Context, drive Drive) error {
 	if drive.Label == nil {
 		return nil
 	}
-	client, err := m.adminClient()
+	client, err := admin.Connect(m.options.StateDir)
 	var status admin.Status
 	if err == nil {
 		status, err = client.Status(ctx)

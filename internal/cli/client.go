@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
-	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/statedir"
 )
@@ -53,7 +52,7 @@ func (a *app) adminClient() (*admin.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := dialStateDir(statedir.Dir(settings.StateDir))
+	client, err := admin.Connect(statedir.Dir(settings.StateDir))
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		return nil, fmt.Errorf("%w: run this command as the user that runs the node", err)
@@ -69,22 +68,6 @@ func (a *app) startCommand() string {
 		return startService
 	}
 	return "sgd serve"
-}
-
-func dialStateDir(dir statedir.Dir) (*admin.Client, error) {
-	addresses, err := dir.ReadAddresses()
-	if err != nil {
-		return nil, err
-	}
-	token, err := admin.ReadToken(dir.AdminToken())
-	if err != nil {
-		return nil, err
-	}
-	tlsConfig, err := certs.ClientConfig(dir.CACertificate())
-	if err != nil {
-		return nil, err
-	}
-	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
 
 // adminCommand completes a command that makes one call to the node and prints the result.

@@ -36,7 +36,7 @@ If anything is wrong with the file, the node keeps all its old settings and the 
 // clientForReload does without the file if it runs as the unit's ExecReload, since the file may be broken.
 func (a *app) clientForReload() (*admin.Client, error) {
 	if runtimeDir := a.Getenv(runtimeDirVariable); runtimeDir != "" && a.configFlag == "" {
-		if client, err := dialStateDir(node.RunningStateDir(runtimeDir)); err == nil {
+		if client, err := admin.Connect(node.RunningStateDir(runtimeDir)); err == nil {
 			return client, nil
 		}
 	}

@@ -23,7 +23,6 @@ import (
 	"sgd/internal/admin"
 	"sgd/internal/appliance"
 	"sgd/internal/appliance/volume"
-	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/console"
 	"sgd/internal/console/handover"
@@ -105,18 +104,7 @@ func (m *machine) Stop(context.Context) error {
 	return nil
 }
 
-func (m *machine) client() (console.Node, error) {
-	addresses, err := m.StateDir().ReadAddresses()
-	if err != nil {
-		return nil, err
-	}
-	token, err := admin.ReadToken(m.StateDir().AdminToken())
-	if err != nil {
-		return nil, err
-	}
-	tlsConfig, err := certs.ClientConfig(m.StateDir().CACertificate())
-	return admin.NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), err
-}
+func (m *machine) client() (console.Node, error) { return admin.Connect(m.StateDir()) }
 
 // boot starts the keeper, and a console with a USB stick plugged in.
 func (m *machine) boot(stick handover.Stick) user {
