@@ -9,7 +9,8 @@ PREFIX ?= /usr/local
 export CGO_ENABLED := 0
 export GOFLAGS := $(GOFLAGS) -trimpath
 
-.PHONY: help build install deb image demo test test-system test-image lint vet soak bench bench-storage bench-grid conformance
+.PHONY: help build install deb image demo test test-system test-image lint vet
+.PHONY: soak soak-node soak-grid bench bench-storage bench-grid conformance
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -34,8 +35,8 @@ demo: build ## Run a node on sparse files in .demo
 test: ## Run the tests that need no root; RACE=1 adds the race detector, which needs a C compiler
 	$(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race,go test) -count 1 ./...
 
-test-system: ## Test with real S3 clients and loop devices, as root
-	go test -tags system -count 1 -timeout 25m -v ./test/system/...
+test-system: ## Test with real S3 clients, loop devices, namespaces and systemd, as root
+	go test -tags system -count 1 -p 1 -timeout 25m -v ./test/system/...
 
 test-image: image ## Boot the node image in qemu, as root; FIRMWARE=BIOS or UEFI picks one path
 	SGD_IMAGE="$$PWD/dist/image" SGD_BINARY="$$PWD/bin/sgd" \
@@ -51,8 +52,13 @@ vet: ## Run go vet, with and without the system tests
 $(GOLANGCI):
 	GOBIN="$$PWD/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
-soak: ## Run the crash simulation for 10,000 power cuts
+soak: soak-node soak-grid ## Run both long tests
+
+soak-node: ## Run the crash simulation for 10,000 power cuts
 	SGD_CUTS=10000 go test -count 1 -timeout 12h ./test/crash
+
+soak-grid: ## Check the histories of 20 grids of each size under faults, as root
+	SGD_GRIDS=20 go test -tags system -count 1 -timeout 3h -run TestFaults ./test/system/grid
 
 bench: build ## Measure request rates and peak memory on a fresh demo; needs 20 GiB in TMPDIR
 	test/bench/run bin/sgd
