@@ -198,7 +198,7 @@ func (c *console) recover() error {
 		return err
 	}
 	return c.ui.Tell(title, "The node is recovered, with its objects, tenants and access keys.\n\n"+
-		"Its CA and its admin token are new, so HTTPS clients need the ca.crt of a new access kit (page 5). "+
+		"Its admin token is new, and its CA may be: take a new access kit (page 5), and give clients its ca.crt. "+
 		"On page 2, replace the drives that were lost with the new ones.")
 }
 
