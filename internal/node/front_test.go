@@ -1,55 +1,45 @@
 package node
 
 import (
+	"context"
+	"errors"
 	"net"
 	"net/http"
 	"net/url"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"sgd/internal/object"
-	"sgd/systemd"
 )
 
-// writeCounter counts the writes to its connections.
-type writeCounter struct {
-	net.Listener
-	writes atomic.Int64
-}
-
-type writeCountingConn struct {
-	net.Conn
-	writes *atomic.Int64
-}
-
-func (l *writeCounter) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	return writeCountingConn{conn, &l.writes}, err
-}
-
-func (c writeCountingConn) Write(p []byte) (int, error) {
-	c.writes.Add(1)
-	return c.Conn.Write(p)
-}
-
-func TestTheNodesPortSendsASmallObjectInOneWrite(t *testing.T) {
-	t.Parallel()
-	r := newRig(t)
-	listeners, err := Service{}.listeners("", anyPort)
+func segmentsReceived(t *testing.T, conn net.Conn) uint32 {
+	raw, err := conn.(*net.TCPConn).SyscallConn()
 	require.NoError(t, err)
-	counter := &writeCounter{Listener: listeners[0]}
-	r.env.Service.Sockets = systemd.Sockets{httpSocket: {counter}}
-	n := r.start()
+	var info *unix.TCPInfo
+	failure := raw.Control(func(fd uintptr) { info, err = unix.GetsockoptTCPInfo(int(fd), unix.SOL_TCP, unix.TCP_INFO) })
+	require.NoError(t, errors.Join(failure, err))
+	return info.Data_segs_in
+}
+
+func TestTheNodesPortSendsASmallObjectInOneSegment(t *testing.T) {
+	t.Parallel()
+	n := newRig(t).start()
 	_, owner := n.bucket(object.CreateBucketRequest{Name: "small"})
-	port := door{t, &http.Client{Transport: &http.Transport{}}, url.URL{Scheme: "http", Host: n.Addresses().HTTP}}
-	content := strings.Repeat("x", 16<<10)
+	conn, err := net.Dial("tcp", n.Addresses().HTTP)
+	require.NoError(t, err)
+	defer conn.Close()
+	transport := &http.Transport{
+		MaxConnsPerHost: 1, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil },
+	}
+	port := door{t, &http.Client{Transport: transport}, url.URL{Scheme: "http", Host: n.Addresses().HTTP}}
+	content := strings.Repeat("x", 8<<10)
 	port.expect(http.StatusOK, signedBy(owner, port.request(http.MethodPut, "/small/key", content)))
 
-	before := counter.writes.Load()
+	before := segmentsReceived(t, conn)
 	_, body := port.expect(http.StatusOK, signedBy(owner, port.request(http.MethodGet, "/small/key", "")))
 	require.Equal(t, content, body)
-	require.Equal(t, before+1, counter.writes.Load())
+	require.Equal(t, before+1, segmentsReceived(t, conn))
 }
