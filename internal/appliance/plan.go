@@ -116,7 +116,13 @@ func withoutSecrets(err error, text []byte) error {
 	found, ok := errors.AsType[*yamlfile.Error](err)
 	plain, _ := yamlfile.DecodeText("", text) // What is not text has no lines to quote.
 	lines := strings.Split(strings.ToLower(string(plain)), "\n")
-	if !ok || found.Line < 1 || found.Line > len(lines) || !secretLine.MatchString(lines[found.Line-1]) {
+	if !ok || found.Line < 1 || found.Line > len(lines) {
+		return err
+	}
+	// Lines that are not KEY: VALUE run together into one value, which is quoted as that of the first.
+	_, quoted, _ := strings.Cut(strings.ToLower(found.Message), `found "`)
+	quoted, _, _ = strings.Cut(quoted, "; allowed:")
+	if !secretLine.MatchString(lines[found.Line-1]) && !secretLine.MatchString(quoted) {
 		return err
 	}
 	return &yamlfile.Error{

@@ -53,6 +53,14 @@ func TestParsePlanKeepsAMisplacedPasswordOutOfItsError(t *testing.T) {
 		require.Error(t, err, line)
 		require.NotContains(t, err.Error(), "hunter2", line)
 	}
+	for _, text := range []string{
+		"name:node1\npassword:hunter2hunter2\n", "name = node1\nPassword = hunter2hunter2\n",
+		"name: a\nallDrives:\n  count:1\n  password:hunter2hunter2\n",
+	} {
+		_, err := ParsePlan("plan.yaml", []byte(text))
+		require.Error(t, err, text)
+		require.NotContains(t, err.Error(), "hunter2", text)
+	}
 }
 
 func TestParseCommandLine(t *testing.T) {
