@@ -28,6 +28,8 @@ type manifest struct {
 	Generation int64 `json:"generation"`
 	// Digest is of the settings in that generation.
 	Digest string `json:"digest"`
+	// KeyDigest is of the master key's file, which only damage changes.
+	KeyDigest string `json:"keyDigest"`
 	// InUse says that the volume was last the state directory, and not a copy. Term counts the takeovers.
 	InUse bool  `json:"inUse"`
 	Term  int64 `json:"term"`
@@ -64,7 +66,8 @@ func writeManifest(dir string, m manifest) error {
 }
 
 // loadManifest is readManifest for a volume that has just been found. It counts a change that was made in the last
-// moment before the machine stopped, and so has no generation yet.
+// moment before the machine stopped, and so has no generation yet. Settings that differ although none was written are
+// damaged, and rank behind their copy.
 func loadManifest(dir string) (manifest, error) {
 	m, err := readManifest(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -77,10 +80,28 @@ func loadManifest(dir string) (manifest, error) {
 	if err != nil {
 		return m, err
 	}
-	if !files.whole() {
+	switch digest := files.digest(); {
+	case !files.whole(m):
 		m.Generation = 0
-	} else if digest := files.digest(); m.InUse && digest != m.Digest {
+	case !m.InUse || digest == m.Digest:
+	case writtenSinceManifest(dir, files):
 		m.Generation, m.Digest = m.Generation+1, digest
+	default:
+		m.Generation, m.Digest = max(m.Generation-1, 1), digest
 	}
 	return m, nil
+}
+
+func writtenSinceManifest(dir string, found files) bool {
+	recorded, err := os.Stat(filepath.Join(dir, manifestName))
+	if err != nil {
+		return false
+	}
+	for name := range found {
+		info, err := os.Stat(filepath.Join(dir, name))
+		if err == nil && !incidental(name) && info.ModTime().After(recorded.ModTime()) {
+			return true
+		}
+	}
+	return false
 }

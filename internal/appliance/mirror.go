@@ -24,20 +24,20 @@ const (
 	supersededDir = "superseded"
 )
 
-var errIncomplete = errors.New("its configuration or its master key is gone")
+var errIncomplete = errors.New("its configuration or its master key is gone or damaged")
 
 // ofThisRun reports files that mean nothing once the node has stopped. Hidden ones are writes under way.
 func ofThisRun(name string) bool {
 	return strings.HasPrefix(name, ".") || name == "addresses.json" || name == "lock" || strings.HasSuffix(name, ".lock")
 }
 
-// incidental reports files that change by themselves. They are copied, but do not make a volume newer: an old one
-// would otherwise get ahead just by being used.
+// incidental reports files that change by themselves, or while a drive is reseated. They are copied, but do not make a
+// volume newer: an old one would otherwise get ahead just by being used.
 func incidental(name string) bool {
 	var dir statedir.Dir
 	return slices.Contains([]string{
 		dir.Superblock(), dir.ServerCertificate(), dir.ServerKey(), dir.ConsoleAttempts(), dir.NetworkTrial(),
-		dir.DriveRecords(),
+		dir.DriveRecords(), dir.Maintenance(),
 	}, name)
 }
 
@@ -68,10 +68,14 @@ func readFiles(dir string) (files, error) {
 	return found, nil
 }
 
-// whole is false for a volume that a damaged file system has emptied, which must not spread to the other.
-func (f files) whole() bool {
-	return len(f[configName]) > 0 && len(f[statedir.Dir("").MasterKey()]) > 0
+// whole is false for a volume that has been emptied or has another key than before, which must not spread to the other.
+func (f files) whole(m manifest) bool {
+	return len(f[configName]) > 0 && len(f.masterKey()) > 0 && (m.KeyDigest == "" || m.KeyDigest == f.keyDigest())
 }
+
+func (f files) masterKey() []byte { return f[statedir.Dir("").MasterKey()] }
+
+func (f files) keyDigest() string { return fmt.Sprintf("%x", sha256.Sum256(f.masterKey())) }
 
 func (f files) digest() string {
 	sum := sha256.New()
@@ -117,10 +121,10 @@ func refresh(dir string, m manifest, now time.Time) (snapshot, error) {
 	if err != nil {
 		return snapshot{}, err
 	}
-	if !found.whole() {
+	if !found.whole(m) {
 		return snapshot{}, errIncomplete
 	}
-	m.Version = manifestVersion
+	m.Version, m.KeyDigest = manifestVersion, found.keyDigest()
 	if digest := found.digest(); digest != m.Digest {
 		m.Generation, m.Digest = max(m.Generation+1, now.UnixMilli()), digest
 	}

@@ -9,6 +9,7 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/atomicfile"
+	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
 
@@ -61,6 +62,9 @@ type Status struct {
 	Notices  []string `json:"notices"`
 	// RecoveryPending says that nobody has confirmed that they have the recovery file.
 	RecoveryPending bool `json:"recoveryPending"`
+	// WaitingVolume is where the node's best state volume is mounted while that is not the state directory. Its
+	// password guards the console meanwhile.
+	WaitingVolume statedir.Dir `json:"waitingVolume,omitempty"`
 }
 
 // Volume is a state volume.

@@ -14,6 +14,7 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/appliance/volume"
+	"sgd/internal/statedir"
 	"sgd/internal/units"
 )
 
@@ -163,6 +164,9 @@ func (k *keeper) describe(state State, message string) Status {
 			shown.Role, grades = Standby, append(grades, d.Grade)
 		}
 		status.Volumes = append(status.Volumes, shown)
+	}
+	if nodes := k.likeliestNodes(); len(nodes) > 0 && k.inUse == nil && state != SettingUp && !k.Boot.Reinstall {
+		status.WaitingVolume = statedir.Dir(k.mountPoint(k.of(nodes[0])[0].drive))
 	}
 	if state != Running || len(grades) == 0 {
 		return status

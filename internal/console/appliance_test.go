@@ -113,6 +113,18 @@ func TestStartingWithoutDrivesAndSwitchingOffAreConfirmed(t *testing.T) {
 	require.Equal(t, "power off", r.system.done())
 }
 
+func TestANodeThatWaitsIsGuardedByItsVolumesPassword(t *testing.T) {
+	r := newRig(t)
+	a := r.appliance(appliance.Doubtful)
+	a.dir, a.status.WaitingVolume = statedir.Dir(t.TempDir()), r.dir
+	r.setPassword()
+	r.open()
+	r.answer("WAITING FOR DRIVES", "5y")
+	r.Await("The console is locked")
+	r.Type(thePassword, enter)
+	r.Await("unlocked", "Type START ANYWAY")
+}
+
 func TestTheAccessKitIsForThePasswordAndTheNodesAddress(t *testing.T) {
 	r := newRig(t)
 	r.largeNode().status.Addresses.HTTPS = "127.0.0.1:18082"

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
 	"errors"
@@ -14,6 +15,11 @@ import (
 
 func (c *console) passwords() (*password.Store, error) {
 	dir, err := c.stateDir()
+	if err == nil && c.Appliance != nil {
+		var status appliance.Status
+		status, err = c.Appliance.Status()
+		dir = cmp.Or(status.WaitingVolume, dir)
+	}
 	return password.NewStore(dir, c.Now), err
 }
 
