@@ -60,7 +60,8 @@ func (a *app) gridTokenCommand() *cobra.Command {
 		Short: "Make a token with which one node can join",
 		Long: `Prints the token alone to standard output. It names this node's grid address and the grid's CA, works
 once, and expires. Whoever has it can get the grid's keys, so keep it secret.`,
-		Example: "  sgd grid token\n  sgd init --grid 192.0.2.11:18500 --join TOKEN /dev/disk/by-id/ata-*   # on the new node",
+		Example: "  sgd grid token\n" +
+			"  sgd init --grid 192.0.2.11:18500 --join TOKEN /dev/disk/by-id/ata-*   # on the new node",
 	})
 }
 
@@ -113,7 +114,7 @@ func (a *app) gridDrainCommand() *cobra.Command {
 	}
 	cancel := cmd.Flags().Bool("cancel", false, "keep the node after all")
 	noWait := cmd.Flags().Bool("no-wait", false, "return at once; 'sgd grid nodes' shows the progress")
-	return adminCommand(a, cmd, describeNodeJob, func(ctx context.Context, node *admin.Client, args []string) (nodeJob, error) {
+	drain := func(ctx context.Context, node *admin.Client, args []string) (nodeJob, error) {
 		if *cancel {
 			changed, err := node.KeepNode(ctx, args[0])
 			return nodeJob{changed.ID, true, "The node stays in the grid."}, err
@@ -123,8 +124,10 @@ func (a *app) gridDrainCommand() *cobra.Command {
 			return nodeJob{changed.ID, false, "The node is being drained."}, err
 		}
 		err = a.awaitEmpty(ctx, node, changed.ID, "drain")
-		return nodeJob{changed.ID, true, "The node is drained. 'sgd grid remove " + changed.ID.Short() + "' takes it out."}, err
-	})
+		message := "The node is drained. 'sgd grid remove " + changed.ID.Short() + "' takes it out."
+		return nodeJob{changed.ID, true, message}, err
+	}
+	return adminCommand(a, cmd, describeNodeJob, drain)
 }
 
 func (a *app) gridRemoveCommand() *cobra.Command {
@@ -138,7 +141,7 @@ still hold the data that they had: erase them.`,
 	var removal admin.NodeRemoval
 	cmd.Flags().BoolVar(&removal.AcceptLoss, "accept-loss", false, "go on even if some objects are lost with it")
 	noWait := cmd.Flags().Bool("no-wait", false, "return at once; 'sgd grid nodes' shows the progress")
-	return adminCommand(a, cmd, describeNodeJob, func(ctx context.Context, node *admin.Client, args []string) (nodeJob, error) {
+	remove := func(ctx context.Context, node *admin.Client, args []string) (nodeJob, error) {
 		before, err := node.GridNodes(ctx)
 		if err != nil {
 			return nodeJob{}, err
@@ -151,7 +154,8 @@ still hold the data that they had: erase them.`,
 			return nodeJob{changed.ID, false, "The node is shut out, and what it held is being rebuilt."}, err
 		}
 		return nodeJob{changed.ID, true, "The node has left the grid."}, a.awaitEmpty(ctx, node, changed.ID, "rebuild")
-	})
+	}
+	return adminCommand(a, cmd, describeNodeJob, remove)
 }
 
 // awaitEmpty waits until a node is drained, or no longer listed.

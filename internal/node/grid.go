@@ -30,7 +30,8 @@ type membership struct {
 // address returns where the node serves the others, or nothing if it does not.
 func (m membership) address(s *storage.Storage) (string, error) {
 	kept, err := roster.Kept(s.Meta.Local())
-	if address := gridAddress(m.settings, m.env.Host); address != "" || err != nil || kept == nil || kept.Alone() || kept.Node(s.Node) == nil {
+	address := gridAddress(m.settings, m.env.Host)
+	if address != "" || err != nil || kept == nil || kept.Alone() || kept.Node(s.Node) == nil {
 		return address, err
 	}
 	// The others still expect it where it was.

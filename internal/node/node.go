@@ -160,7 +160,8 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 		return err
 	}
 	nodeDelay := func() time.Duration { return n.Grid.Options().NodeDelay.Duration }
-	member.Storage, member.Clock, member.Maintenance, member.NodeDelay = n.Storage, n.clock, n.maintenance.Active, nodeDelay
+	member.Storage, member.Clock = n.Storage, n.clock
+	member.Maintenance, member.NodeDelay = n.maintenance.Active, nodeDelay
 	member.Now, member.Random, member.Log = env.Now, env.Random, env.Log
 	n.Cluster = cluster.New(member)
 	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
