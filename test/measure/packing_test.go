@@ -25,22 +25,30 @@ const packingPolicy = `rules:
       - {fromDay: 0, toDay: forever, placements: [{erasureCoding: 4+2, pool: hdd}]}
 `
 
+func usedOnHDD(n *harness.Node) (used units.Size) {
+	for _, capacity := range n.AwaitHealth().Capacity {
+		if capacity.Grade == disk.HDD {
+			used += capacity.UsedBytes
+		}
+	}
+	return used
+}
+
 // BenchmarkPacking stores small objects on flash, has ILM move them to 4+2, and divides the space that they take
-// by their size. The goal is 1.6 or less for the used extents of the spinning drives; the "written" figure leaves out
-// their empty ends. The metadata is elsewhere: the journal with its snapshots and mirrors on flash, and the index in
-// the state directory.
+// by their size. The goal is 1.6 or less. The "used" figure has all used extents of the spinning drives, "added" leaves
+// out the journal's spares, which an empty node has too, and "written" also the empty ends. The metadata is elsewhere:
+// the journal with its snapshots and mirrors on flash, and the index in the state directory.
 func BenchmarkPacking(b *testing.B) {
 	count := scaled(b, packedObjects)
 	size := float64(count) * float64(packedObjectSize)
 	for range b.N {
 		n := harness.Demo(b, harness.UsualDrives)
+		empty := usedOnHDD(n)
 		putObjects(b, n, n.NewBucket("packed").Name, packedObjectSize, "--count", strconv.Itoa(count))
 		n.ApplyPolicy(packingPolicy)
-		for _, capacity := range n.AwaitHealth().Capacity {
-			if capacity.Grade == disk.HDD {
-				b.ReportMetric(float64(capacity.UsedBytes)/size, "hdd-bytes/byte")
-			}
-		}
+		used := usedOnHDD(n)
+		b.ReportMetric(float64(used)/size, "hdd-used-bytes/byte")
+		b.ReportMetric(float64(used-empty)/size, "hdd-added-bytes/byte")
 		n.Stop()
 
 		du := harness.Find(b, "du").Run("--summarize", "--block-size=1", n.State().Meta())
