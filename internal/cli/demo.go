@@ -90,10 +90,11 @@ func (a *app) welcome(dir demo.Dir, addresses statedir.Addresses) error {
 	t.row("The demo node in " + string(dir) + " is running. Ctrl-C stops it.")
 	t.row()
 	describeAddresses(&t, addresses)
+	// Before version 2.13 the AWS CLI ignores the variable, and would go to Amazon.
 	t.paragraph(fmt.Sprintf(`Try these in another terminal:
 
   . %s
-  aws s3 mb s3://hello && echo hello | aws s3 cp - s3://hello/greeting
+  aws --endpoint-url "$AWS_ENDPOINT_URL" s3 mb s3://hello
   %s status`, demo.ShellQuote(dir.Env()), demo.ShellQuote(a.program())))
 	t.row()
 	return t.writeTo(a.Stdout)
