@@ -106,7 +106,12 @@ func NewShaped(t testing.TB, shape Shape) *Stack {
 	_, err := storage.Format(drives, formatting)
 	require.NoError(t, err)
 	s.Power.Cycle(s.Random)
-	t.Cleanup(s.Crash)
+	// A parallel test's cleanups outlive it, and would keep the contents of every drive of a soak in memory.
+	crash := s.Crash
+	t.Cleanup(func() {
+		crash()
+		crash = nil
+	})
 	require.NoError(t, s.Start())
 	return s
 }
