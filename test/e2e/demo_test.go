@@ -38,7 +38,7 @@ func TestDemoMakesWhatItPromises(t *testing.T) {
 		require.NoError(t, err, "the env file's keys at %s", endpoint)
 		require.Contains(t, node.Log(), endpoint)
 	}
-	require.Contains(t, node.Log(), "aws s3 ")
+	require.Contains(t, node.Log(), `aws --endpoint-url "$AWS_ENDPOINT_URL" s3 mb `)
 
 	tenant := harness.Decode[admin.Tenant](t, node.Sgd.Run("tenant", "show", "demo", "--json"))
 	require.True(t, tenant.PlatformServices && tenant.Select, "%+v", tenant)
