@@ -85,11 +85,12 @@ func (s *Store) Touch(ctx context.Context, b *Bucket, info *Info) {
 	}
 }
 
-// describe completes a version's Info with what the bucket's lifecycle says.
+// describe completes a version's Info with what the bucket's lifecycle and links say.
 func (v *version) describe(b *Bucket) *Info {
 	if b.Lifecycle != nil && !v.noncurrent && !v.DeleteMarker {
 		subject := lifecycle.Version{Key: v.Key, Size: v.Size, Tags: v.Tags, Created: v.Modified}
 		v.Expiration = b.Lifecycle.Evaluate(subject).Expiry
 	}
+	v.CrossGrid = v.crossGrid.status(b.Links)
 	return &v.Info
 }

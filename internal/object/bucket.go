@@ -46,6 +46,7 @@ type Settings struct {
 	OwnerEnforced     bool                     `json:"ownerEnforced,omitempty"` // OwnershipControls were put
 	Consistency       Consistency              `json:"consistency"`
 	TrackLastAccess   bool                     `json:"trackLastAccess,omitempty"`
+	Links             []Link                   `json:"links,omitempty"`
 }
 
 // Versioning is a bucket's versioning state, as S3 spells it.

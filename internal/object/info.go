@@ -97,6 +97,7 @@ type Info struct {
 	Encryption EncryptionKind
 	LastAccess time.Time
 	Expiration lifecycle.Expiry // x-amz-expiration; zero unless a rule ends this version and it is current
+	CrossGrid  CrossGridStatus
 }
 
 // Part is one part of an upload or of a multipart object.

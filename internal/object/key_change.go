@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"sgd/internal/meta"
 )
@@ -101,8 +102,8 @@ func (k keyView) head() (head keyHead, err error) {
 	if head.history, err = k.historyIfVersioned(); err != nil {
 		return head, err
 	}
-	if head.history.marker != 0 {
-		head.current, err = k.stamped(head.history.marker)
+	if !head.history.marker.isZero() {
+		head.current, err = k.remembered(head.history.marker)
 	} else {
 		head.current, err = k.object()
 	}
@@ -113,7 +114,7 @@ func (k keyView) head() (head keyHead, err error) {
 		head.replaced = head.current
 		return head, nil
 	}
-	head.replaced, err = k.stamped(head.history.null)
+	head.replaced, err = k.remembered(head.history.null)
 	return head, err
 }
 
@@ -141,19 +142,23 @@ func (c *keyChange) install(head keyHead, v *version) (err error) {
 	v.Key, v.null = c.key, c.bucket.Versioning != VersioningEnabled
 	c.store.stampTimes(c.bucket, v)
 	v.derive()
+	return c.putOnTop(head, v, v.Modified)
+}
 
+// putOnTop makes v, whose ID is the key's newest, its current version.
+func (c *keyChange) putOnTop(head keyHead, v *version, now time.Time) error {
 	after := head.history
 	if head.replaced != nil {
 		if err := c.discard(head.replaced, false); err != nil {
 			return err
 		}
-		after.null = 0
+		after.null = ident{}
 	}
 	if old := head.current; old != nil && old != head.replaced {
-		old.noncurrent, old.noncurrentSince = true, v.Modified
+		old.noncurrent, old.noncurrentSince = true, now
 		c.put(old)
 		if old.null {
-			after.null = old.id.stamp()
+			after.null = old.id
 		}
 	}
 	c.tally(v, +1)
@@ -172,7 +177,7 @@ func (c *keyChange) remove(v *version, bypassGovernance bool) error {
 	}
 	after := before
 	if v.null {
-		after.null = 0
+		after.null = ident{}
 	}
 	if v.noncurrent {
 		c.putHistory(before, after)
@@ -185,7 +190,7 @@ func (c *keyChange) remove(v *version, bypassGovernance bool) error {
 	if next != nil {
 		next.noncurrent = false
 		if !next.DeleteMarker {
-			c.txn.Delete(c.name.versionKey(next.id.stamp()))
+			c.txn.Delete(c.name.versionKey(next.id))
 		}
 	}
 	c.makeCurrent(keyHead{history: before, current: v}, after, next)
@@ -194,11 +199,11 @@ func (c *keyChange) remove(v *version, bypassGovernance bool) error {
 
 // makeCurrent stores v, which may be nil, in place of the head's current version, and the history that results.
 func (c *keyChange) makeCurrent(head keyHead, after history, v *version) {
-	after.marker = 0
+	after.marker = ident{}
 	if v != nil {
 		c.put(v)
 		if v.DeleteMarker {
-			after.marker = v.id.stamp()
+			after.marker = v.id
 		}
 		if v.null {
 			after.null = after.marker
@@ -217,7 +222,7 @@ func (c *keyChange) discard(v *version, bypassGovernance bool) error {
 	}
 	c.tally(v, -1)
 	if v.noncurrent || v.DeleteMarker {
-		c.txn.Delete(c.name.versionKey(v.id.stamp()))
+		c.txn.Delete(c.name.versionKey(v.id))
 	}
 	switch {
 	case v.DeleteMarker:
@@ -243,7 +248,7 @@ func (c *keyChange) replace(v *version, attributes Attributes) error {
 
 func (c *keyChange) put(v *version) {
 	if v.noncurrent || v.DeleteMarker {
-		c.txn.Put(c.name.versionKey(v.id.stamp()), v.encode())
+		c.txn.Put(c.name.versionKey(v.id), v.encode())
 	} else {
 		c.txn.Put(tableKey(tableCurrent, c.name), v.encode())
 	}

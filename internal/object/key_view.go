@@ -59,12 +59,12 @@ func (k keyView) history() (history, error) {
 	return decodeHistory(record)
 }
 
-// stamped follows a stamp of the history.
-func (k keyView) stamped(stamp uint64) (*version, error) {
-	if stamp == 0 {
+// remembered follows an ID of the history.
+func (k keyView) remembered(id ident) (*version, error) {
+	if id.isZero() {
 		return nil, nil
 	}
-	v, err := k.load(k.name.versionKey(stamp))
+	v, err := k.load(k.name.versionKey(id))
 	if err == nil && v == nil {
 		err = k.dangling("a version in its history")
 	}
@@ -92,15 +92,15 @@ func (k keyView) find(versionID string) (*version, error) {
 		return nil, err
 	}
 	if versionID == NullVersion {
-		return k.stamped(h.null)
+		return k.remembered(h.null)
 	}
-	return k.stamped(h.marker)
+	return k.remembered(h.marker)
 }
 
 func (k keyView) byIdent(id ident) (*version, error) {
 	v, err := k.object()
 	if err == nil && (v == nil || v.id != id) {
-		v, err = k.load(k.name.versionKey(id.stamp()))
+		v, err = k.load(k.name.versionKey(id))
 	}
 	if err != nil || v == nil || v.id != id {
 		return nil, err
@@ -133,7 +133,7 @@ func (k keyView) predecessor(v *version) (*version, error) {
 	}
 	it := k.view.Scan(tableKey(tableVersions, k.name))
 	defer it.Close()
-	if it.Seek(k.name.versionKey(v.id.stamp() - 1)); !it.Valid() {
+	if it.Seek(append(k.name.versionKey(v.id), 0)); !it.Valid() {
 		return nil, nil
 	}
 	record, err := it.Value()

@@ -26,7 +26,7 @@ const (
 	tableCounters  = 'c' // bucket ID, which counter
 	tableQuota     = 'q' // account: counter of the bytes that count against its quota
 	tableCurrent   = 'o' // name: the current version, unless it is a delete marker
-	tableVersions  = 'v' // name, inverted stamp: noncurrent versions and all delete markers
+	tableVersions  = 'v' // name, inverted ID: noncurrent versions and all delete markers
 	tableHistory   = 'h' // name: where in tableVersions the current marker and the null version are
 	tableUploads   = 'u' // name, upload ID: an open upload
 	tableParts     = 'm' // name, upload ID, part number: a part
@@ -86,11 +86,15 @@ func tableKey(table byte, position []byte, suffix ...byte) []byte {
 	return append(append(key, position...), suffix...)
 }
 
-func (n name) versionKey(stamp uint64) []byte {
-	return tableKey(tableVersions, n, versionSuffix(stamp)...)
-}
+func (n name) versionKey(id ident) []byte { return tableKey(tableVersions, n, versionSuffix(id)...) }
 
-func versionSuffix(stamp uint64) []byte { return binary.BigEndian.AppendUint64(nil, ^stamp) }
+// versionSuffix sorts the newest first. It is the whole ID, since two grids can give one key the same stamp.
+func versionSuffix(id ident) []byte {
+	for i := range id {
+		id[i] = ^id[i]
+	}
+	return id[:]
+}
 
 func (n name) uploadKey(table byte, upload ident) []byte { return tableKey(table, n, upload[:]...) }
 
@@ -117,6 +121,9 @@ type ident [16]byte
 
 func (id ident) stamp() uint64  { return binary.BigEndian.Uint64(id[:]) }
 func (id ident) String() string { return hex.EncodeToString(id[:]) }
+func (id ident) isZero() bool   { return id == ident{} }
+
+func (id ident) before(other ident) bool { return bytes.Compare(id[:], other[:]) < 0 }
 
 func (s *Store) newIdent(stamp uint64) (ident, error) {
 	var id ident

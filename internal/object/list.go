@@ -51,10 +51,10 @@ func resumeVersions(k keyView, versionID string) ([]byte, error) {
 	}
 	// If newer versions were deleted, the current one can be one that has not been listed yet.
 	current, err := k.object()
-	if err != nil || current != nil && current.id.stamp() < id.stamp() {
+	if err != nil || current != nil && current.id.before(id) {
 		return k.name, err
 	}
-	return afterRow(k.name, versionSuffix(id.stamp())), nil
+	return afterRow(k.name, versionSuffix(id)), nil
 }
 
 // ListUploads is ListMultipartUploads: by key, oldest first.

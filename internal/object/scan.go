@@ -2,6 +2,7 @@ package object
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -134,9 +135,9 @@ func (w *walker) step() error {
 	}
 	w.rows.next()
 	if key == w.after.Key {
-		if passed, _ := parseIdent(w.after.ID); v.id.stamp() >= passed.stamp() {
+		if passed, _ := parseIdent(w.after.ID); !v.id.before(passed) {
 			if w.newer == MaxCountedNewer {
-				w.rows.skipTo(afterRow(nameOf(w.bucket.ID, key), versionSuffix(passed.stamp())))
+				w.rows.skipTo(afterRow(nameOf(w.bucket.ID, key), versionSuffix(passed)))
 			}
 			return nil
 		}
@@ -236,11 +237,18 @@ func (s *Store) Expire(ctx context.Context, b *Bucket, scanned *Scanned) error {
 // Remove takes away a version or a delete marker for good. Its errors are those of Expire.
 // An upload is removed with AbortUpload.
 func (s *Store) Remove(ctx context.Context, b *Bucket, scanned *Scanned) error {
-	return s.changeScanned(ctx, b, scanned, func(c *keyChange, v *version) error { return c.remove(v, false) })
+	return s.changeScanned(ctx, b, scanned, func(c *keyChange, v *version) error {
+		if scanned.OnlyVersion {
+			// A replica from another grid may have arrived behind the marker.
+			if behind, err := c.predecessor(v); err != nil || behind != nil {
+				return cmp.Or(err, ErrChanged)
+			}
+		}
+		return c.remove(v, false)
+	})
 }
 
-// changeScanned acts only under the settings that b has. It needs to compare no more than those and the record: a key
-// gains versions at its top, so a marker that was alone still is if it is still current.
+// changeScanned acts only on the record that was scanned, and only under the settings that b has.
 func (s *Store) changeScanned(
 	ctx context.Context, b *Bucket, scanned *Scanned, act func(*keyChange, *version) error,
 ) error {

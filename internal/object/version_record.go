@@ -19,6 +19,7 @@ const (
 	flagMultipart
 	flagNoncurrent
 	flagAccessed
+	flagCrossGrid
 	knownVersionFlags = 1<<iota - 1
 )
 
@@ -42,6 +43,7 @@ type version struct {
 	noncurrent      bool
 	noncurrentSince time.Time
 	sealedKey       []byte
+	crossGrid       crossGridState
 
 	data   stream   // unless multipart
 	upload ident    // if multipart
@@ -70,16 +72,24 @@ func flagIf(set bool, flag uint64) uint64 {
 func (v *version) encode() []byte {
 	w := codec.NewWriter(recordVersion)
 	accessed := !v.DeleteMarker && !v.LastAccess.Equal(v.Modified)
+	crosses := !v.crossGrid.isZero()
 	w.Uint(flagIf(v.null, flagNull) | flagIf(v.DeleteMarker, flagMarker) | flagIf(v.multipart(), flagMultipart) |
-		flagIf(v.noncurrent, flagNoncurrent) | flagIf(accessed, flagAccessed))
+		flagIf(v.noncurrent, flagNoncurrent) | flagIf(accessed, flagAccessed) | flagIf(crosses, flagCrossGrid))
 	w.Fixed(v.id[:])
 	encodeTime(w, v.Modified)
 	if v.noncurrent {
 		encodeTime(w, v.noncurrentSince)
 	}
-	if v.DeleteMarker {
-		return w.Record()
+	if !v.DeleteMarker {
+		v.encodeObject(w, accessed)
 	}
+	if crosses {
+		v.crossGrid.encode(w)
+	}
+	return w.Record()
+}
+
+func (v *version) encodeObject(w *codec.Writer, accessed bool) {
 	w.Int(v.Size)
 	w.Fixed(v.digest[:])
 	v.Checksum.Encode(w)
@@ -99,7 +109,6 @@ func (v *version) encode() []byte {
 	} else {
 		v.data.encode(w)
 	}
-	return w.Record()
 }
 
 // decodeListed reads the leading fields, which are all that a listing needs.
@@ -142,9 +151,17 @@ func decodeVersion(key string, record []byte) (*version, error) {
 	v.Key = key
 	r := codec.NewReader("version", recordVersion, record)
 	flags := v.decodeListed(r)
-	if v.DeleteMarker {
-		return v, r.Finish()
+	if !v.DeleteMarker {
+		v.decodeObject(r, flags)
 	}
+	if flags&flagCrossGrid != 0 {
+		v.crossGrid = decodeCrossGridState(r)
+	}
+	return v, r.Finish()
+}
+
+// decodeObject reads what follows the listed fields.
+func (v *version) decodeObject(r *codec.Reader, flags uint64) {
 	if v.LastAccess = v.Modified; flags&flagAccessed != 0 {
 		v.LastAccess = decodeTime(r)
 	}
@@ -156,24 +173,25 @@ func decodeVersion(key string, record []byte) (*version, error) {
 	} else {
 		v.data = decodeStream(r, v.Size)
 	}
-	return v, r.Finish()
 }
 
-// history locates, by their stamps, the two entries of tableVersions that are looked up without an ID. Zero is none.
+// history locates the two entries of tableVersions that are looked up without an ID. Zero is none.
 type history struct {
-	marker uint64 // the current version, if it is a delete marker
-	null   uint64 // the null version, unless it is in tableCurrent
+	marker ident // the current version, if it is a delete marker
+	null   ident // the null version, unless it is in tableCurrent
 }
 
 func (h history) encode() []byte {
 	w := codec.NewWriter(recordVersion)
-	w.Uint(h.marker)
-	w.Uint(h.null)
+	w.Fixed(h.marker[:])
+	w.Fixed(h.null[:])
 	return w.Record()
 }
 
 func decodeHistory(record []byte) (history, error) {
 	r := codec.NewReader("history", recordVersion, record)
-	h := history{marker: r.Uint(), null: r.Uint()}
+	var h history
+	r.Fixed(h.marker[:])
+	r.Fixed(h.null[:])
 	return h, r.Finish()
 }

@@ -1,0 +1,112 @@
+package object
+
+import (
+	"slices"
+
+	"github.com/google/uuid"
+
+	"sgd/internal/codec"
+)
+
+// Link sends a bucket's versions to a bucket of another grid.
+type Link struct {
+	// ID is the bucket's generation when the link was made, so a link that is made again starts afresh.
+	ID            LinkID    `json:"id"`
+	Connection    uuid.UUID `json:"connection"`
+	Bucket        string    `json:"bucket"`
+	DeleteMarkers bool      `json:"deleteMarkers"`
+}
+
+// LinkID names a link among all that its bucket has ever had.
+type LinkID int64
+
+// CrossGridStatus is the value of x-ntap-sg-cgr-replication-status. It is empty for a version that is not replicated.
+type CrossGridStatus string
+
+// The statuses.
+const (
+	CrossGridPending   CrossGridStatus = "PENDING"
+	CrossGridCompleted CrossGridStatus = "COMPLETED"
+	CrossGridFailure   CrossGridStatus = "FAILURE"
+	CrossGridReplica   CrossGridStatus = "REPLICA"
+)
+
+// progress is how far a version has come on one link, by its stored number.
+type progress uint8
+
+const (
+	notSent progress = iota
+	sending
+	sent
+	refused
+)
+
+type linkProgress struct {
+	link     LinkID
+	progress progress
+}
+
+// Amendments say when a client last changed each of a version's changeable attributes, in microseconds, or 0 if none
+// has. Of two grids' values, the later one wins.
+type Amendments struct{ Tags, Retention, LegalHold uint64 }
+
+// crossGridState is what a version remembers of replication between grids.
+type crossGridState struct {
+	replica bool
+	links   []linkProgress
+	amended Amendments
+}
+
+func (s *crossGridState) isZero() bool {
+	return !s.replica && len(s.links) == 0 && s.amended == Amendments{}
+}
+
+func (s *crossGridState) on(link LinkID) progress {
+	if i := slices.IndexFunc(s.links, func(p linkProgress) bool { return p.link == link }); i >= 0 {
+		return s.links[i].progress
+	}
+	return notSent
+}
+
+// status leaves out the links that the bucket no longer has.
+func (s *crossGridState) status(links []Link) (status CrossGridStatus) {
+	if s.replica {
+		return CrossGridReplica
+	}
+	for _, link := range links {
+		switch p := s.on(link.ID); {
+		case p == sending:
+			return CrossGridPending
+		case p == refused:
+			status = CrossGridFailure
+		case p == sent && status == "":
+			status = CrossGridCompleted
+		}
+	}
+	return status
+}
+
+func (s *crossGridState) encode(w *codec.Writer) {
+	w.Bool(s.replica)
+	w.Count(len(s.links))
+	for _, p := range s.links {
+		w.Int(int64(p.link))
+		w.Uint(uint64(p.progress))
+	}
+	w.Uint(s.amended.Tags)
+	w.Uint(s.amended.Retention)
+	w.Uint(s.amended.LegalHold)
+}
+
+func decodeCrossGridState(r *codec.Reader) crossGridState {
+	s := crossGridState{replica: r.Bool(), links: make([]linkProgress, r.Count())}
+	for i := range s.links {
+		link, stored := r.Int(), r.Uint()
+		if stored > uint64(refused) {
+			r.Fail()
+		}
+		s.links[i] = linkProgress{link: LinkID(link), progress: progress(stored)}
+	}
+	s.amended = Amendments{Tags: r.Uint(), Retention: r.Uint(), LegalHold: r.Uint()}
+	return s
+}
