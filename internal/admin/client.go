@@ -31,6 +31,7 @@ var ErrNoAnswer = errors.New("the node does not answer")
 type Client struct {
 	baseURL string
 	token   string
+	node    string
 	http    *http.Client
 }
 
@@ -66,31 +67,58 @@ func Connect(dir statedir.Dir) (*Client, error) {
 	return NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
 
+// OnNode returns a client whose calls about one node are answered for the named one, through this client's node.
+func (c *Client) OnNode(name string) *Client {
+	other := *c
+	other.node = name
+	return &other
+}
+
+// withQuery adds query parameters to a pattern that is to be called.
+func withQuery(pattern string, query url.Values) string { return pattern + "?" + query.Encode() }
+
 // call sends a request to the route with that pattern, whose {wildcards} are filled from args in order.
 func call[Out, In any](ctx context.Context, c *Client, pattern string, in In, args ...string) (Out, error) {
 	var out Out
-	request, err := newRequest(ctx, c, pattern, in, args)
+	var body []byte
+	if _, empty := any(in).(none); !empty {
+		var err error
+		if body, err = json.Marshal(in); err != nil {
+			return out, fmt.Errorf("encode request: %w", err)
+		}
+	}
+	response, err := c.open(ctx, pattern, bytes.NewReader(body), args...)
 	if err != nil {
 		return out, err
 	}
-	response, err := c.http.Do(request)
-	if err != nil {
-		return out, fmt.Errorf("%w at %s: %w", ErrNoAnswer, c.baseURL, errors.Unwrap(err))
-	}
 	defer response.Body.Close()
 	// Unknown fields are fine here: a newer node may say more.
-	decoder := json.NewDecoder(io.LimitReader(response.Body, maxResponseSize))
-	if response.StatusCode != http.StatusOK {
-		var refusal Error
-		if err := decoder.Decode(&refusal); err != nil || refusal.Code == "" {
-			return out, fmt.Errorf("%s is not an sgd admin API: it answers %q", c.baseURL, response.Status)
-		}
-		return out, &refusal
-	}
-	if err := decoder.Decode(&out); err != nil {
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxResponseSize)).Decode(&out); err != nil {
 		return out, fmt.Errorf("read the answer of %s: %w", c.baseURL, err)
 	}
 	return out, nil
+}
+
+// open is call for bodies of any kind. It returns only a successful response, which the caller closes.
+func (c *Client) open(ctx context.Context, pattern string, body io.Reader, args ...string) (*http.Response, error) {
+	request, err := c.newRequest(ctx, pattern, body, args)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, fmt.Errorf("%w at %s: %w", ErrNoAnswer, c.baseURL, errors.Unwrap(err))
+	}
+	if response.StatusCode == http.StatusOK {
+		return response, nil
+	}
+	defer response.Body.Close()
+	var refusal Error
+	err = json.NewDecoder(io.LimitReader(response.Body, maxResponseSize)).Decode(&refusal)
+	if err != nil || refusal.Code == "" {
+		return nil, fmt.Errorf("%s is not an sgd admin API: it answers %q", c.baseURL, response.Status)
+	}
+	return nil, &refusal
 }
 
 // callList is call for a route that answers with a List.
@@ -105,8 +133,9 @@ func callEmpty(ctx context.Context, c *Client, pattern string, args ...string) e
 	return err
 }
 
-func newRequest[In any](ctx context.Context, c *Client, pattern string, in In, args []string) (*http.Request, error) {
-	method, path, _ := strings.Cut(pattern, " ")
+func (c *Client) newRequest(ctx context.Context, pattern string, body io.Reader, args []string) (*http.Request, error) {
+	method, target, _ := strings.Cut(pattern, " ")
+	path, query, _ := strings.Cut(target, "?")
 	segments := strings.Split(path, "/")
 	for i, segment := range segments {
 		if !strings.HasPrefix(segment, "{") {
@@ -118,17 +147,14 @@ func newRequest[In any](ctx context.Context, c *Client, pattern string, in In, a
 		// Dots too: a name such as ".." must not lead to another route.
 		segments[i], args = strings.ReplaceAll(url.PathEscape(args[0]), ".", "%2E"), args[1:]
 	}
-	var body []byte
-	if _, empty := any(in).(none); !empty {
-		var err error
-		if body, err = json.Marshal(in); err != nil {
-			return nil, fmt.Errorf("encode request: %w", err)
-		}
-	}
-	request, err := http.NewRequestWithContext(ctx, method, c.baseURL+strings.Join(segments, "/"), bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, c.baseURL+strings.Join(segments, "/"), body)
 	if err != nil {
 		return nil, err
 	}
+	if c.node != "" {
+		query = strings.TrimPrefix(query+"&"+nodeParameter+"="+url.QueryEscape(c.node), "&")
+	}
+	request.URL.RawQuery = query
 	request.Header.Set("Authorization", "Bearer "+c.token)
 	request.Header.Set("Content-Type", "application/json")
 	return request, nil

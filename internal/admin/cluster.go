@@ -67,16 +67,19 @@ func (s *Services) clusterRoutes() []route {
 	return append(s.current([]route{
 		handle(createGridToken, func(r *http.Request, token NewToken) (cluster.Issued, error) {
 			return s.Cluster.Invite(r.Context(), cmp.Or(token.Life.Duration, cluster.DefaultTokenLife), token.Replaces)
-		}),
-		handle(drainNode, func(r *http.Request, _ none) (ChangedNode, error) { return change(r, DrainNode) }),
-		handle(keepNode, func(r *http.Request, _ none) (ChangedNode, error) { return change(r, KeepNode) }),
+		}).about("Make a token with which one node can join"),
+		handle(drainNode, func(r *http.Request, _ none) (ChangedNode, error) { return change(r, DrainNode) }).
+			about("Move all that a node holds to the others"),
+		handle(keepNode, func(r *http.Request, _ none) (ChangedNode, error) { return change(r, KeepNode) }).
+			about("Call off a node's drain"),
 		handle(removeNode, func(r *http.Request, removal NodeRemoval) (ChangedNode, error) {
 			if removal.AcceptLoss {
 				return change(r, AbandonNode)
 			}
 			return change(r, RemoveNode)
-		}),
-	}), handle(getGridNodes, func(*http.Request, none) (cluster.Overview, error) { return s.Cluster.Overview(), nil }))
+		}).about("Shut a node out of the grid for good"),
+	}), handle(getGridNodes, func(*http.Request, none) (cluster.Overview, error) { return s.Cluster.Overview(), nil }).
+		about("List the grid's nodes").forViewers())
 }
 
 // current is for routes whose answer must not be older than what another node has acknowledged.

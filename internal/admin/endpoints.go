@@ -73,18 +73,18 @@ func (s *Services) endpointRoutes() []route {
 		handle(listEndpoints, func(*http.Request, none) (List[Endpoint], error) {
 			all, err := s.Endpoints.List()
 			return listOf(all, s.describeEndpoint), err
-		}),
+		}).about("List the load-balancer endpoints").forViewers(),
 		handle(getEndpoint, func(r *http.Request, _ none) (Endpoint, error) {
 			e, err := s.Endpoints.Find(r.PathValue("endpoint"))
 			return s.describeEndpoint(e), err
-		}),
+		}).about("Describe a load-balancer endpoint").forViewers(),
 		handle(createEndpoint, func(r *http.Request, update EndpointUpdate) (Endpoint, error) {
 			change, err := s.endpointChange(update, endpoint.Endpoint{})
 			if err != nil {
 				return Endpoint{}, err
 			}
 			return changed(s.Endpoints.Create(r.Context(), change))
-		}),
+		}).about("Create a load-balancer endpoint"),
 		handle(updateEndpoint, func(r *http.Request, update EndpointUpdate) (Endpoint, error) {
 			before, err := s.Endpoints.Find(r.PathValue("endpoint"))
 			if err != nil {
@@ -95,11 +95,11 @@ func (s *Services) endpointRoutes() []route {
 				return Endpoint{}, err
 			}
 			return changed(s.Endpoints.Update(r.Context(), before.Name, change))
-		}),
+		}).about("Change a load-balancer endpoint"),
 		handle(deleteEndpoint, func(r *http.Request, _ none) (none, error) {
 			defer s.Endpoints.Reconcile()
 			return none{}, s.Endpoints.Delete(r.Context(), r.PathValue("endpoint"))
-		}),
+		}).about("Delete a load-balancer endpoint"),
 	}
 }
 

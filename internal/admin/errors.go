@@ -23,6 +23,8 @@ type Code string
 const (
 	CodeInvalid      Code = "Invalid"
 	CodeUnauthorized Code = "Unauthorized"
+	CodeForbidden    Code = "Forbidden"
+	CodeThrottled    Code = "Throttled"
 	CodeNotFound     Code = "NotFound"
 	CodeNoRoute      Code = "NoRoute"
 	CodeExists       Code = "AlreadyExists"
@@ -53,6 +55,10 @@ func (c Code) status() int {
 		return http.StatusBadRequest
 	case CodeUnauthorized:
 		return http.StatusUnauthorized
+	case CodeForbidden:
+		return http.StatusForbidden
+	case CodeThrottled:
+		return http.StatusTooManyRequests
 	case CodeNotFound, CodeNoRoute:
 		return http.StatusNotFound
 	case CodeExists, CodeInUse, CodeRefused, CodeLimit:
@@ -68,7 +74,7 @@ func (c Code) status() int {
 	}
 }
 
-// toError gives a service's error its code. The caller is an administrator, so the text is always passed on.
+// toError gives a service's error its code.
 func toError(err error) *Error {
 	if known, found := errors.AsType[*Error](err); found {
 		return &Error{known.Code, err.Error()}

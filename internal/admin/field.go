@@ -58,18 +58,19 @@ func (s *Services) fieldRoutes() []route {
 		handle(listCandidates, func(r *http.Request, _ none) (List[drivebook.Found], error) {
 			found, err := s.Field.Candidates(r.Context())
 			return listOf(found, func(f drivebook.Found) drivebook.Found { return f }), err
-		}),
-		locate(startLocating, true),
-		locate(stopLocating, false),
-		handle(getMaintenance, func(*http.Request, none) (maintenance.Status, error) { return s.Field.Maintenance(), nil }),
-		setMaintenance(startMaintenance, true),
-		setMaintenance(stopMaintenance, false),
+		}).about("List the machine's drives that could be added").forViewers().onNode(),
+		locate(startLocating, true).about("Switch a drive's locate light on").onNode(),
+		locate(stopLocating, false).about("Switch a drive's locate light off").onNode(),
+		handle(getMaintenance, func(*http.Request, none) (maintenance.Status, error) { return s.Field.Maintenance(), nil }).
+			about("Say whether the node is in maintenance mode").forViewers().onNode(),
+		setMaintenance(startMaintenance, true).about("Enter maintenance mode").onNode(),
+		setMaintenance(stopMaintenance, false).about("Leave maintenance mode").onNode(),
 		handle(getGoroutines, func(*http.Request, none) (goroutines, error) {
 			const withoutArguments = 1 // An argument may be part of a key.
 			var stacks strings.Builder
 			err := pprof.Lookup("goroutine").WriteTo(&stacks, withoutArguments)
 			return goroutines{stacks.String()}, err
-		}),
+		}).about("Dump the stacks of the node's goroutines").onNode(),
 	}
 }
 

@@ -36,11 +36,12 @@ type GridOptionsUpdate struct {
 
 func (s *Services) gridRoutes() []route {
 	return []route{
-		handle(getGridOptions, func(*http.Request, none) (grid.Options, error) { return s.Grid.Options(), nil }),
+		handle(getGridOptions, func(*http.Request, none) (grid.Options, error) { return s.Grid.Options(), nil }).
+			about("Show the grid-wide options").forViewers(),
 		handle(updateGridOptions, func(r *http.Request, update GridOptionsUpdate) (grid.Options, error) {
 			err := s.Grid.Update(r.Context(), update.apply)
 			return s.Grid.Options(), err
-		}),
+		}).about("Change grid-wide options"),
 	}
 }
 

@@ -15,6 +15,7 @@ const (
 	createGroup    = "POST /api/v1/tenants/{tenant}/groups"
 	getGroup       = "GET /api/v1/tenants/{tenant}/groups/{group}"
 	setGroupPolicy = "PUT /api/v1/tenants/{tenant}/groups/{group}/policy"
+	setGroupRights = "PUT /api/v1/tenants/{tenant}/groups/{group}/rights"
 	deleteGroup    = "DELETE /api/v1/tenants/{tenant}/groups/{group}"
 )
 
@@ -36,31 +37,36 @@ type Group struct {
 	ARN     string    `json:"arn"` // names the group in a bucket policy
 	Members []string  `json:"members"`
 	Created time.Time `json:"created"`
+	// Rights are what the members may do in the Tenant Manager.
+	Rights tenant.Rights `json:"rights"`
 }
 
 func (s *Services) groupRoutes() []route {
 	return []route{
-		handleTenant(s, listGroups, s.listGroups),
+		handleTenant(s, listGroups, s.listGroups).about("List a tenant's groups").forTenant(tenant.RootAccess),
 		handleGroup(s, createGroup, func(r *http.Request, t tenant.Tenant, in GroupSettings) (tenant.Group, error) {
 			text, err := in.text()
 			if err != nil {
 				return tenant.Group{}, err
 			}
 			return s.Tenants.CreateGroup(r.Context(), t.ID, in.Name, text)
-		}),
+		}).about("Create a group").forTenant(tenant.RootAccess),
 		handleGroup(s, getGroup, func(r *http.Request, t tenant.Tenant, _ none) (tenant.Group, error) {
 			return s.Tenants.Group(t.ID, r.PathValue("group"))
-		}),
+		}).about("Describe a group").forTenant(tenant.RootAccess),
 		handleGroup(s, setGroupPolicy, func(r *http.Request, t tenant.Tenant, in GroupPolicy) (tenant.Group, error) {
 			text, err := in.text()
 			if err != nil {
 				return tenant.Group{}, err
 			}
 			return s.Tenants.SetGroupPolicy(r.Context(), t.ID, r.PathValue("group"), text)
-		}),
+		}).about("Replace a group's S3 policy").forTenant(tenant.RootAccess),
+		handleGroup(s, setGroupRights, func(r *http.Request, t tenant.Tenant, in tenant.Rights) (tenant.Group, error) {
+			return s.Tenants.SetGroupRights(r.Context(), t.ID, r.PathValue("group"), in)
+		}).about("Replace what a group's members may do in the Tenant Manager").forTenant(tenant.RootAccess),
 		handleTenant(s, deleteGroup, func(r *http.Request, t tenant.Tenant, _ none) (none, error) {
 			return none{}, s.Tenants.DeleteGroup(r.Context(), t.ID, r.PathValue("group"))
-		}),
+		}).about("Delete a group").forTenant(tenant.RootAccess),
 	}
 }
 
@@ -109,6 +115,7 @@ func describeGroup(t tenant.Tenant, group tenant.Group, users []tenant.User) Gro
 	return Group{
 		GroupSettings: GroupSettings{group.Name, GroupPolicy{group.Preset(), group.Policy}},
 		ARN:           principalARN(t, "group/"+group.Name), Members: members, Created: group.Created,
+		Rights: group.Rights.Tidy(),
 	}
 }
 
@@ -130,6 +137,11 @@ func (c *Client) Group(ctx context.Context, owner, name string) (Group, error) {
 // SetGroupPolicy replaces a group's policy.
 func (c *Client) SetGroupPolicy(ctx context.Context, owner, name string, p GroupPolicy) (Group, error) {
 	return call[Group](ctx, c, setGroupPolicy, p, owner, name)
+}
+
+// SetGroupRights replaces what a group's members may do in the Tenant Manager.
+func (c *Client) SetGroupRights(ctx context.Context, owner, name string, rights tenant.Rights) (Group, error) {
+	return call[Group](ctx, c, setGroupRights, rights, owner, name)
 }
 
 // DeleteGroup removes a group. Its members stay, without its policy.

@@ -38,23 +38,25 @@ func (s *Services) ilmRoutes() []route {
 		return s.ILM.Explain(r.Context(), r.PathValue("bucket"), r.PathValue("key"), r.PathValue("version"))
 	}
 	return []route{
-		handle(getILMPolicy, func(*http.Request, none) (scanner.Description, error) { return s.ILM.Policy() }),
+		handle(getILMPolicy, func(*http.Request, none) (scanner.Description, error) { return s.ILM.Policy() }).
+			about("Show the ILM policy in force").forViewers(),
 		handle(applyILMPolicy, func(r *http.Request, change ILMChange) (scanner.Description, error) {
 			return s.ILM.Apply(r.Context(), change.Proposal, change.Confirmed)
-		}),
+		}).about("Put an ILM policy in force"),
 		handle(resetILMPolicy, func(r *http.Request, _ none) (scanner.Description, error) {
 			return s.ILM.Reset(r.Context())
-		}),
+		}).about("Go back to the built-in ILM policy"),
 		handle(simulateILM, func(r *http.Request, proposal scanner.Proposal) (scanner.Simulation, error) {
 			return s.ILM.Simulate(r.Context(), proposal)
-		}),
-		handle(getILMStatus, func(*http.Request, none) (scanner.Status, error) { return s.ILM.Status() }),
+		}).about("Count what an ILM policy would do"),
+		handle(getILMStatus, func(*http.Request, none) (scanner.Status, error) { return s.ILM.Status() }).
+			about("Show the ILM scanner's state").forViewers(),
 		handle(startILMPass, func(*http.Request, none) (ILMPass, error) {
 			number, err := s.ILM.Ask()
 			return ILMPass{number}, err
-		}),
-		handle(explainILM, explain),
-		handle(explainVersion, explain),
+		}).about("Ask for an ILM pass over all objects"),
+		handle(explainILM, explain).about("Explain where an object's newest version is, and why"),
+		handle(explainVersion, explain).about("Explain where a version is, and why"),
 	}
 }
 

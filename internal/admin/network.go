@@ -36,7 +36,8 @@ func (s *Services) networkRoutes() []route {
 		return s.Network.Status(), nil
 	}
 	return []route{
-		handle(getNetwork, func(*http.Request, none) (network.Status, error) { return after(nil) }),
+		handle(getNetwork, func(*http.Request, none) (network.Status, error) { return after(nil) }).
+			about("Show the node's networks and HA groups").forViewers().onNode(),
 		handle(applyNetwork, func(_ *http.Request, trial networkTrial) (network.Status, error) {
 			if trial.Settings == nil {
 				return after(invalid("request: it has no settings"))
@@ -46,9 +47,11 @@ func (s *Services) networkRoutes() []route {
 				timeout = time.Duration(*trial.TimeoutSeconds) * time.Second
 			}
 			return after(s.Network.Apply(*trial.Settings, timeout))
-		}),
-		handle(confirmNetwork, func(*http.Request, none) (network.Status, error) { return after(s.Network.Confirm()) }),
-		handle(rollbackNetwork, func(*http.Request, none) (network.Status, error) { return after(s.Network.Rollback()) }),
+		}).about("Put network settings on trial").onNode(),
+		handle(confirmNetwork, func(*http.Request, none) (network.Status, error) { return after(s.Network.Confirm()) }).
+			about("Keep the network settings that are on trial").onNode(),
+		handle(rollbackNetwork, func(*http.Request, none) (network.Status, error) { return after(s.Network.Rollback()) }).
+			about("Roll back the network settings that are on trial").onNode(),
 	}
 }
 

@@ -63,18 +63,20 @@ func (s *Services) nodeRoutes() []route {
 		})
 	}
 	return []route{
-		handle(getStatus, func(r *http.Request, _ none) (Status, error) { return s.Node.Status(r.Context()), nil }),
-		adding(addDrive, func(_ *http.Request, drive NewDrive) (DriveChange, error) { return s.Node.AddDrive(drive) }),
+		handle(getStatus, func(r *http.Request, _ none) (Status, error) { return s.Node.Status(r.Context()), nil }).
+			about("Show the node's health, alerts, capacity and drives").forViewers().onNode(),
+		adding(addDrive, func(_ *http.Request, drive NewDrive) (DriveChange, error) { return s.Node.AddDrive(drive) }).
+			about("Format a device and add it to the node").onNode(),
 		adding(replaceDrive, func(r *http.Request, drive NewDrive) (DriveChange, error) {
 			return s.Node.ReplaceDrive(r.Context(), r.PathValue("drive"), drive)
-		}),
-		named(drainDrive, Node.DrainDrive),
-		named(keepDrive, Node.KeepDrive),
-		named(failDrive, Node.FailDrive),
+		}).about("Add a drive and drain the named one").onNode(),
+		named(drainDrive, Node.DrainDrive).about("Move a drive's data to the others, and remove it").onNode(),
+		named(keepDrive, Node.KeepDrive).about("Call off a drive's drain").onNode(),
+		named(failDrive, Node.FailDrive).about("Give a drive up, and rebuild it now").onNode(),
 		handle(startScrub, func(*http.Request, none) (none, error) {
 			s.Node.Scrub()
 			return none{}, nil
-		}),
+		}).about("Verify and mend the node's stored data now").onNode(),
 	}
 }
 

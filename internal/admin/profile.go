@@ -10,10 +10,10 @@ func (s *Services) profileRoutes() []route {
 		return nil
 	}
 	profile := func(pattern string, serve http.HandlerFunc) route {
-		return route{pattern, func(w http.ResponseWriter, r *http.Request) error {
+		return handleRaw(pattern, func(w http.ResponseWriter, r *http.Request) error {
 			serve(w, r)
 			return nil
-		}}
+		})
 	}
 	return []route{
 		profile("GET /debug/pprof/", pprof.Index),

@@ -23,7 +23,8 @@ type Reloaded struct {
 
 func (s *Services) reloadRoutes() []route {
 	return []route{
-		handle(reloadConfig, func(r *http.Request, _ none) (Reloaded, error) { return s.Reloader.Reload(r.Context()) }),
+		handle(reloadConfig, func(r *http.Request, _ none) (Reloaded, error) { return s.Reloader.Reload(r.Context()) }).
+			about("Read the node's configuration file again").onNode(),
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"reflect"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -19,6 +20,7 @@ const MaxRequestSize = 256 << 10
 type route struct {
 	pattern string
 	serve   func(http.ResponseWriter, *http.Request) error
+	declaration
 }
 
 // none is the body of a request or response that has no fields.
@@ -26,7 +28,7 @@ type none struct{}
 
 // handle makes a route of a function from a request body to a response body.
 func handle[In, Out any](pattern string, serve func(*http.Request, In) (Out, error)) route {
-	return route{pattern, func(w http.ResponseWriter, r *http.Request) error {
+	rt := handleRaw(pattern, func(w http.ResponseWriter, r *http.Request) error {
 		in, err := readBody[In](w, r)
 		if err != nil {
 			return err
@@ -36,7 +38,14 @@ func handle[In, Out any](pattern string, serve func(*http.Request, In) (Out, err
 			return err
 		}
 		return writeJSON(w, http.StatusOK, out)
-	}}
+	})
+	rt.request, rt.response = reflect.TypeFor[In](), reflect.TypeFor[Out]()
+	return rt
+}
+
+// handleRaw makes a route whose bodies are not JSON. Serve returns an error only if it has written nothing.
+func handleRaw(pattern string, serve func(http.ResponseWriter, *http.Request) error) route {
+	return route{pattern: pattern, serve: serve}
 }
 
 // readBody takes an empty body as one with no fields set.

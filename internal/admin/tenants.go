@@ -62,17 +62,17 @@ type NewTenant struct {
 
 func (s *Services) tenantRoutes() []route {
 	return []route{
-		handle(listTenants, s.listTenants),
-		handle(createTenant, s.createTenant),
+		handle(listTenants, s.listTenants).about("List the tenants with their usage").forViewers(),
+		handle(createTenant, s.createTenant).about("Create a tenant, its root user and a first access key"),
 		handleTenant(s, getTenant, func(_ *http.Request, t tenant.Tenant, _ none) (Tenant, error) {
 			described := describeTenant(t)
 			err := s.addUsage(&described)
 			return described, err
-		}),
-		handleTenant(s, updateTenant, s.updateTenant),
+		}).about("Describe a tenant with its usage").forViewers().forTenant(),
+		handleTenant(s, updateTenant, s.updateTenant).about("Change a tenant's name, quota or switches"),
 		handleTenant(s, deleteTenant, func(r *http.Request, t tenant.Tenant, _ none) (none, error) {
 			return none{}, s.Tenants.Delete(r.Context(), t.ID)
-		}),
+		}).about("Delete a tenant that owns no buckets"),
 	}
 }
 

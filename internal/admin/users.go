@@ -40,6 +40,8 @@ type User struct {
 	ID      uuid.UUID `json:"id"`
 	ARN     string    `json:"arn"` // names the user in a bucket policy
 	Created time.Time `json:"created"`
+	// HasPassword says that the user can sign in to the Tenant Manager, if a group gives a permission.
+	HasPassword bool `json:"hasPassword"`
 }
 
 func (s *Services) userRoutes() []route {
@@ -47,20 +49,21 @@ func (s *Services) userRoutes() []route {
 		handleTenant(s, listUsers, func(_ *http.Request, t tenant.Tenant, _ none) (List[User], error) {
 			users, err := s.Tenants.Users(t.ID)
 			return listOf(users, func(user tenant.User) User { return describeUser(t, user) }), err
-		}),
+		}).about("List a tenant's users").forTenant(tenant.RootAccess),
 		handleTenant(s, createUser, func(r *http.Request, t tenant.Tenant, in UserSettings) (User, error) {
 			user, err := s.Tenants.CreateUser(r.Context(), t.ID, in.Name,
 				tenant.UserSettings{FullName: in.FullName, Disabled: in.Disabled, Groups: in.Groups})
 			return describeUser(t, user), err
-		}),
+		}).about("Create a user").forTenant(tenant.RootAccess),
 		handleTenant(s, getUser, func(r *http.Request, t tenant.Tenant, _ none) (User, error) {
 			user, err := s.Tenants.User(t.ID, r.PathValue("user"))
 			return describeUser(t, user), err
-		}),
-		handleTenant(s, updateUser, s.updateUser),
+		}).about("Describe a user").forTenant(tenant.RootAccess),
+		handleTenant(s, updateUser, s.updateUser).
+			about("Change a user's settings and groups").forTenant(tenant.RootAccess),
 		handleTenant(s, deleteUser, func(r *http.Request, t tenant.Tenant, _ none) (none, error) {
 			return none{}, s.Tenants.DeleteUser(r.Context(), t.ID, r.PathValue("user"))
-		}),
+		}).about("Delete a user and the user's keys").forTenant(tenant.RootAccess),
 	}
 }
 
@@ -80,7 +83,7 @@ func describeUser(t tenant.Tenant, user tenant.User) User {
 	}
 	return User{ID: user.ID, ARN: principalARN(t, identity), Created: user.Created, UserSettings: UserSettings{
 		Name: user.Name, FullName: user.FullName, Disabled: user.Disabled, Groups: append([]string{}, user.Groups...),
-	}}
+	}, HasPassword: user.HasPassword}
 }
 
 func principalARN(t tenant.Tenant, identity string) string {

@@ -17,6 +17,7 @@ type Group struct {
 	Federated bool
 	Created   time.Time
 	Policy    string // a JSON group policy, or empty for none
+	Rights    Rights // in the Tenant Manager
 }
 
 // Preset names a ready-made group policy.

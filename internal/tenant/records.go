@@ -39,8 +39,9 @@ type membership struct {
 // userRecord is a user as stored. User.Groups is not part of it, but made from the memberships.
 type userRecord struct {
 	User
-	memberships []membership
-	keys        []string
+	memberships  []membership
+	keys         []string
+	passwordHash string
 }
 
 type keyRecord struct {
@@ -103,6 +104,7 @@ func (u userRecord) encode() []byte {
 	for _, id := range u.keys {
 		w.Text(id)
 	}
+	w.Text(u.passwordHash)
 	return w.Record()
 }
 
@@ -119,6 +121,8 @@ func decodeUser(record []byte) (userRecord, error) {
 	for range r.Count() {
 		u.keys = append(u.keys, r.Text())
 	}
+	u.passwordHash = r.Text()
+	u.HasPassword = u.passwordHash != ""
 	return u, r.Finish()
 }
 
@@ -129,6 +133,7 @@ func (g Group) encode() []byte {
 	w.Int(g.Created.Unix())
 	w.Text(g.Policy)
 	w.Fixed(g.ID[:])
+	g.Rights.Encode(w)
 	return w.Record()
 }
 
@@ -136,6 +141,7 @@ func decodeGroup(record []byte) (Group, error) {
 	r := codec.NewReader("group", recordVersion, record)
 	g := Group{Name: r.Text(), Federated: r.Bool(), Created: readTime(r), Policy: r.Text()}
 	r.Fixed(g.ID[:])
+	g.Rights = ReadRights(r)
 	return g, r.Finish()
 }
 

@@ -21,6 +21,7 @@ type User struct {
 	Federated bool
 	Created   time.Time
 	UserSettings
+	HasPassword bool
 }
 
 // UserSettings is what an administrator chooses for a user.
