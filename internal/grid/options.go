@@ -23,6 +23,7 @@ const (
 	MaxRegionLength     = 32
 	MaxDomains          = 100
 	MaxDomainLength     = 253
+	MaxDestinations     = 100
 	maxLabelLength      = 63
 
 	// MinBackgroundRate catches a rate given without its unit, at which no rebuild would ever end.
@@ -63,6 +64,8 @@ type Options struct {
 	RebuildDelay Duration `json:"rebuildDelay"`
 	// NodeDelay is the same for a node.
 	NodeDelay Duration `json:"nodeDelay"`
+	// AllowedDestinations may be connected to although they are loopback, link-local or the grid's own.
+	AllowedDestinations []netip.Prefix `json:"allowedDestinations,omitempty"`
 }
 
 // Duration is a time.Duration whose JSON is text such as "30s".
@@ -102,6 +105,8 @@ func (o *Options) normalize() {
 	}
 	slices.Sort(domains)
 	o.Domains = slices.Compact(domains)
+
+	o.AllowedDestinations = slices.Compact(slices.SortedFunc(slices.Values(o.AllowedDestinations), netip.Prefix.Compare))
 }
 
 // validate checks normalized options that are to replace previous.
@@ -122,6 +127,8 @@ func (o Options) validate(previous Options) error {
 		return fmt.Errorf("%w: more than %d regions", ErrInvalid, MaxRegions)
 	case len(o.Domains) > MaxDomains:
 		return fmt.Errorf("%w: more than %d domain names", ErrInvalid, MaxDomains)
+	case len(o.AllowedDestinations) > MaxDestinations:
+		return fmt.Errorf("%w: more than %d allowed destinations", ErrInvalid, MaxDestinations)
 	}
 	for _, region := range o.Regions {
 		if len(region) < 2 || len(region) > MaxRegionLength || !isLabel(region) {

@@ -33,6 +33,7 @@ import (
 	"sgd/internal/maintenance"
 	"sgd/internal/network"
 	"sgd/internal/object"
+	"sgd/internal/platform/outbound"
 	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
@@ -78,6 +79,8 @@ type Node struct {
 	Network *network.Manager
 	// Endpoints are the load-balancer endpoints.
 	Endpoints *endpoint.Service
+	// Outbound guards the connections to other systems.
+	Outbound *outbound.Guard
 
 	config   *config.Config
 	env      Env
@@ -153,6 +156,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	if n.Grid, err = grid.Open(group); err != nil {
 		return err
 	}
+	n.openOutbound()
 	n.clock, err = lockclock.Open(lockclock.Config{
 		Group: n.Storage.Meta.Local(), Wall: env.Now, Boot: env.Boot, Log: env.Log, LocksExist: n.locksExist,
 	})

@@ -55,4 +55,5 @@ const (
 	TopicStorage
 	TopicClock
 	TopicService
+	TopicAddresses
 )

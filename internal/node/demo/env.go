@@ -12,6 +12,7 @@ import (
 	"sgd/internal/atomicfile"
 	"sgd/internal/grid"
 	"sgd/internal/node"
+	"sgd/internal/platform/outbound"
 	"sgd/internal/statedir"
 	"sgd/internal/tenant"
 )
@@ -21,11 +22,12 @@ const (
 	privateMode = 0o600
 )
 
-// Prepare gives an open node the demo's tenant and Object Lock, unless it has them, and brings the Env file up to date.
+// Prepare gives a new node the demo's tenant, Object Lock and loopback destinations, and updates the Env file.
 func (d Dir) Prepare(ctx context.Context, n *node.Node, state statedir.Dir) error {
 	if !n.Grid.Options().AllowObjectLock {
 		err := n.Grid.Update(ctx, func(options *grid.Options) error {
 			options.AllowObjectLock = true
+			options.AllowedDestinations = append(options.AllowedDestinations, outbound.Loopback()...)
 			return nil
 		})
 		if err != nil {
