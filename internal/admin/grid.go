@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"net/netip"
 	"slices"
 
 	"sgd/internal/grid"
@@ -32,6 +33,10 @@ type GridOptionsUpdate struct {
 	BackgroundRate *units.Size    `json:"backgroundRate,omitempty"`
 	RebuildDelay   *grid.Duration `json:"rebuildDelay,omitempty"`
 	NodeDelay      *grid.Duration `json:"nodeDelay,omitempty"`
+
+	// These are addresses, or networks such as 192.0.2.0/24.
+	AddAllowedDestinations    []string `json:"addAllowedDestinations,omitempty"`
+	RemoveAllowedDestinations []string `json:"removeAllowedDestinations,omitempty"`
 }
 
 func (s *Services) gridRoutes() []route {
@@ -59,11 +64,33 @@ func (u GridOptionsUpdate) apply(options *grid.Options) error {
 	err := cmp.Or(
 		editNames(&options.Regions, u.AddRegions, u.RemoveRegions, "the grid's regions"),
 		editNames(&options.Domains, u.AddDomains, u.RemoveDomains, "the grid's domain names"),
+		u.editDestinations(&options.AllowedDestinations),
 	)
 	if !slices.Contains(options.Regions, grid.DefaultRegion) {
 		return invalid("request: the region %s cannot be removed", grid.DefaultRegion)
 	}
 	return err
+}
+
+func (u GridOptionsUpdate) editDestinations(allowed *[]netip.Prefix) error {
+	for i, text := range slices.Concat(u.RemoveAllowedDestinations, u.AddAllowedDestinations) {
+		network, err := netip.ParsePrefix(text)
+		if address, notOne := netip.ParseAddr(text); notOne == nil {
+			network, err = address.Prefix(address.BitLen())
+		}
+		if err != nil || network != network.Masked() || network.Addr().Is4In6() {
+			return invalid("request: %.80q is not an address such as 192.0.2.7 or a network such as 192.0.2.0/24", text)
+		}
+		switch index := slices.Index(*allowed, network); {
+		case i >= len(u.RemoveAllowedDestinations):
+			*allowed = append(*allowed, network)
+		case index < 0:
+			return invalid("request: %s is not one of the allowed destinations", network)
+		default:
+			*allowed = slices.Delete(*allowed, index, index+1)
+		}
+	}
+	return nil
 }
 
 // GridOptions returns the grid-wide options.

@@ -40,6 +40,9 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	flags.StringSliceVar(&update.RemoveRegions, "remove-region", nil, "refuse these `regions` for new buckets")
 	flags.StringSliceVar(&update.AddDomains, "add-domain", nil, "serve BUCKET.NAME for these domain `names`")
 	flags.StringSliceVar(&update.RemoveDomains, "remove-domain", nil, "stop serving these domain `names`")
+	flags.StringSliceVar(&update.AddAllowedDestinations, "allow-destination", nil,
+		"let the grid connect to these `networks` although they are loopback, link-local or its own")
+	flags.StringSliceVar(&update.RemoveAllowedDestinations, "forbid-destination", nil, "take these `networks` back")
 	buckets := flags.Int("buckets-per-tenant", 0, "the `number` of buckets that one tenant may own")
 	var rate units.Size
 	flags.Var(&rate, "background-rate", "the most bytes a second for rebuilds, moves and scrubs; 0 for no limit")
@@ -47,7 +50,7 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	nodeDelay := flags.Duration("node-delay", 0, "how long a node has to come back before what it holds is rebuilt")
 	names := []string{
 		"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant", "background-rate",
-		"rebuild-delay", "node-delay",
+		"rebuild-delay", "node-delay", "allow-destination", "forbid-destination",
 	}
 	for _, option := range []struct {
 		field       **bool
@@ -100,4 +103,9 @@ func describeGridOptions(t *table, options grid.Options) {
 	t.row("Background rate:", rate)
 	t.row("Rebuild delay:", options.RebuildDelay.String())
 	t.row("Node delay:", options.NodeDelay.String())
+	var destinations []string
+	for _, network := range options.AllowedDestinations {
+		destinations = append(destinations, network.String())
+	}
+	t.row("Allowed destinations:", listCell(destinations))
 }
