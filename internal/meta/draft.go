@@ -1,5 +1,10 @@
 package meta
 
+import (
+	"encoding/binary"
+	"slices"
+)
+
 // draft is the state after the changes of a batch that were accepted so far.
 type draft struct {
 	view    *View
@@ -81,7 +86,20 @@ func (d *draft) include(txn *Txn) error {
 			return err
 		}
 	}
+	for _, a := range txn.appends {
+		if err := d.append(a.key, a.value); err != nil {
+			return err
+		}
+	}
 	return nil
+}
+
+func (d *draft) append(log, value []byte) error {
+	var number int64
+	if err := d.count(log, func(count int64) int64 { number = count + 1; return number }); err != nil {
+		return err
+	}
+	return d.set(write{key: binary.BigEndian.AppendUint64(slices.Clip(log), uint64(number)), value: value})
 }
 
 func (d *draft) count(key []byte, change func(int64) int64) error {

@@ -23,6 +23,7 @@ type Txn struct {
 	*View
 	writes                       []write
 	additions                    []addition
+	appends                      []write // the key is the log's
 	guards                       []guard
 	checks                       []func() error
 	size                         int
@@ -62,7 +63,7 @@ func (t *Txn) account(key, value []byte) {
 	switch {
 	case len(key) == 0 || len(key) > MaxKeySize || key[0] == ownTable:
 		t.invalid = fmt.Errorf("metadata cannot have the key %.40q", key)
-	case t.size > MaxChangeSize || len(t.writes)+len(t.additions) >= MaxChangeOperations:
+	case t.size > MaxChangeSize || t.operations() >= MaxChangeOperations:
 		t.invalid = ErrTooLarge
 	}
 }
@@ -84,6 +85,16 @@ func (t *Txn) Add(key []byte, delta int64) {
 	t.account(key, nil)
 	t.additions = append(t.additions, addition{key, delta})
 }
+
+// Append adds one to the counter log, and puts value under log followed by the result (8 bytes, big-endian). The
+// numbers follow the order of the commits and have no gaps. That needs no latch.
+func (t *Txn) Append(log, value []byte) {
+	t.account(log, nil)
+	t.account(log, value)
+	t.appends = append(t.appends, write{key: log, value: value})
+}
+
+func (t *Txn) operations() int { return len(t.writes) + len(t.additions) + 2*len(t.appends) }
 
 func (t *Txn) require(g guard) {
 	t.account(g.key, nil)
@@ -140,7 +151,7 @@ func (t *Txn) AllowWhenFull() { t.allowWhenFull = true }
 func (t *Txn) Force() { t.unconditional = true }
 
 func (t *Txn) empty() bool {
-	return len(t.writes)+len(t.additions)+len(t.guards) == 0 && t.invalid == nil
+	return t.operations()+len(t.guards) == 0 && t.invalid == nil
 }
 
 // encode is how a change travels to the leader.
@@ -161,6 +172,10 @@ func (t *Txn) encode(w *codec.Writer) {
 		w.Bytes(g.key)
 		w.Int(g.limit)
 	}
+	w.Count(len(t.appends))
+	for _, a := range t.appends {
+		a.encode(w)
+	}
 }
 
 // failedGuard is the failure of a guard that came from another node: its place among its change's.
@@ -180,6 +195,10 @@ func decodeTxn(r *codec.Reader) *Txn {
 	}
 	for i := range r.Count() {
 		t.require(guard{guardKind(r.Uint()), r.Bytes(), r.Int(), failedGuard(i)})
+	}
+	for range r.Count() {
+		a := decodeWrite(r)
+		t.Append(a.key, a.value)
 	}
 	return t
 }

@@ -34,6 +34,7 @@ import (
 	"sgd/internal/network"
 	"sgd/internal/object"
 	"sgd/internal/platform/outbound"
+	"sgd/internal/platform/outbox"
 	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
@@ -81,6 +82,7 @@ type Node struct {
 	Endpoints *endpoint.Service
 	// Outbound guards the connections to other systems.
 	Outbound *outbound.Guard
+	Outbox   *outbox.Outbox
 
 	config   *config.Config
 	env      Env
@@ -185,6 +187,8 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 		Options: n.Grid.Options, Quota: n.quota,
 		Now: env.Now, LockClock: n.Cluster.LockTime, Random: env.Random, Logger: env.Log,
 	})
+	n.Outbox = outbox.New(outbox.Config{Meta: n.Storage.Meta, Now: env.Now, Log: env.Log})
+	n.AddAlerts(n.Outbox.Alerts)
 	n.ILM.Attach(n.Objects)
 	return nil
 }
@@ -193,7 +197,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
-		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run,
+		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.Outbox.Run,
 	}
 }
 

@@ -16,7 +16,7 @@ func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pa
 	if err != nil {
 		return nil, err
 	}
-	info, err := s.amend(ctx, b, target, func(v *version) error {
+	info, err := s.amend(ctx, b, target, Retagged, func(v *version) error {
 		if err := confirm(guard, true); err != nil {
 			return err
 		}
@@ -31,7 +31,9 @@ func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pa
 
 // amend changes a version's record and leaves its data and its place alone. A full node still changes
 // locks, because lifting one is how space is freed and setting one must never have to wait.
-func (s *Store) amend(ctx context.Context, b *Bucket, target Target, edit func(*version) error) (*Info, error) {
+func (s *Store) amend(
+	ctx context.Context, b *Bucket, target Target, kind ChangeKind, edit func(*version) error,
+) (*Info, error) {
 	ref, err := s.locate(b, target.Key)
 	if err != nil {
 		return nil, err
@@ -50,6 +52,7 @@ func (s *Store) amend(ctx context.Context, b *Bucket, target Target, edit func(*
 			c.txn.AllowWhenFull()
 		}
 		c.put(v)
+		c.note(kind, v)
 		info = v.describe(c.bucket)
 		return nil
 	})

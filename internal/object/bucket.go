@@ -46,6 +46,9 @@ type Settings struct {
 	OwnerEnforced     bool                     `json:"ownerEnforced,omitempty"` // OwnershipControls were put
 	Consistency       Consistency              `json:"consistency"`
 	TrackLastAccess   bool                     `json:"trackLastAccess,omitempty"`
+	Replication       *Replication             `json:"replication,omitempty"`
+	Notifications     []NotificationRule       `json:"notifications,omitempty"`
+	Search            []SearchRule             `json:"search,omitempty"`
 	Links             []Link                   `json:"links,omitempty"`
 }
 

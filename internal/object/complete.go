@@ -20,6 +20,7 @@ func (s *Store) CompleteUpload(ctx context.Context, b *Bucket, req *CompleteRequ
 	}
 	var info *Info
 	err = s.change(ctx, ref, func(c *keyChange) error {
+		c.cause = ByUpload
 		v, err := c.complete(req)
 		if err == nil {
 			info = v.describe(c.bucket)

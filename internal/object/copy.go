@@ -86,7 +86,7 @@ func (s *Store) copyData(
 	}
 	return s.Put(ctx, b, &PutRequest{
 		Key: req.Key, Body: data, Attributes: req.attributesFrom(&source.Attributes),
-		Encryption: encryption, ReducedRedundancy: req.ReducedRedundancy, Conditions: req.Conditions,
+		Encryption: encryption, ReducedRedundancy: req.ReducedRedundancy, Conditions: req.Conditions, Cause: ByCopy,
 	})
 }
 
@@ -116,6 +116,7 @@ func (s *Store) copyInPlace(ctx context.Context, source *Object, req *CopyReques
 	}
 	var info *Info
 	err := s.change(ctx, ref, func(c *keyChange) error {
+		c.cause = ByCopy
 		head, err := c.head()
 		switch {
 		case err != nil:

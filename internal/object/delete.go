@@ -22,8 +22,10 @@ func (s *Store) Delete(ctx context.Context, b *Bucket, req DeleteRequest) (Delet
 		}
 		c.txn.AllowWhenFull()
 		if req.VersionID == "" {
+			c.cause = ByDelete
 			deleted, err = c.deleteCurrent(&req)
 		} else {
+			c.cause = ByDeleteVersion
 			deleted, err = c.deleteVersion(&req)
 		}
 		return err

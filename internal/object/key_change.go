@@ -15,6 +15,9 @@ type keyChange struct {
 	keyView // with the bucket as it is now
 	store   *Store
 	txn     *meta.Txn
+	ctx     context.Context
+	cause   Cause
+	noted   Change // reused for each note
 
 	objects, markers, bytes int64 // what the bucket gains
 	uploadBytes             int64 // what open uploads gain
@@ -48,7 +51,7 @@ func (s *Store) changeOnce(ctx context.Context, ref keyRef, decide func(*keyChan
 		if ref.bucket, err = s.Refresh(ref.bucket); err != nil {
 			return err
 		}
-		*c = keyChange{keyView: keyView{keyRef: ref, view: txn.View}, store: s, txn: txn}
+		*c = keyChange{keyView: keyView{keyRef: ref, view: txn.View}, store: s, txn: txn, ctx: ctx}
 		requireCurrent(txn, ref.bucket)
 		if err := decide(c); err != nil {
 			return err
@@ -152,6 +155,7 @@ func (c *keyChange) putOnTop(head keyHead, v *version, now time.Time) error {
 		if err := c.discard(head.replaced, false); err != nil {
 			return err
 		}
+		c.note(Overwritten, head.replaced)
 		after.null = ident{}
 	}
 	if old := head.current; old != nil && old != head.replaced {
@@ -163,6 +167,7 @@ func (c *keyChange) putOnTop(head keyHead, v *version, now time.Time) error {
 	}
 	c.tally(v, +1)
 	c.makeCurrent(head, after, v)
+	c.note(Created, v)
 	return nil
 }
 
@@ -175,6 +180,7 @@ func (c *keyChange) remove(v *version, bypassGovernance bool) error {
 	if err := c.discard(v, bypassGovernance); err != nil {
 		return err
 	}
+	c.note(Removed, v)
 	after := before
 	if v.null {
 		after.null = ident{}
@@ -243,6 +249,7 @@ func (c *keyChange) replace(v *version, attributes Attributes) error {
 	v.Attributes = attributes
 	c.store.stampTimes(c.bucket, v)
 	c.put(v)
+	c.note(Created, v)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package object
 
 import (
+	"cmp"
 	"context"
 
 	"sgd/internal/checksum"
@@ -43,6 +44,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	}
 	var info *Info
 	err = s.change(ctx, ref, func(c *keyChange) error {
+		c.cause = cmp.Or(req.Cause, ByPut)
 		written := *v // The bucket's settings go into it, and may be others at the next attempt.
 		if err := c.write(&written, req.Conditions); err != nil {
 			return err

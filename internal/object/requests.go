@@ -59,6 +59,7 @@ type PutRequest struct {
 	Encryption        Encryption
 	ReducedRedundancy bool
 	Conditions        WriteConditions
+	Cause             Cause // zero for ByPut
 }
 
 // GetRequest describes GetObject and HeadObject.

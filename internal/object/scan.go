@@ -265,6 +265,7 @@ func (s *Store) changeScanned(
 			return ErrChanged
 		}
 		c.txn.AllowWhenFull()
+		c.cause = ByRule
 		if err := act(c, v); err != nil || c.bucket.Generation == b.Generation {
 			return err
 		}

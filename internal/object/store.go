@@ -60,6 +60,7 @@ type Store struct {
 	buckets    *otter.Cache[string, *cachedBucket]
 	lastUpload atomic.Uint64 // the stamp of the newest upload ID
 	wake       chan struct{}
+	watchers   []Watcher
 }
 
 // New returns the object layer. The node calls Run, without which dropped parts keep their space.
