@@ -24,6 +24,9 @@ const (
 	Minor Severity = "minor"
 )
 
+// Rank is higher for what is more urgent, and below zero for what is no severity.
+func (s Severity) Rank() int { return slices.Index([]Severity{Minor, Major, Critical}, s) }
+
 // Alert is one thing that needs attention.
 type Alert struct {
 	Code     Code     `json:"code"`
@@ -35,6 +38,9 @@ type Alert struct {
 	Action  string `json:"action"`
 	// Degrades says that the node does not count as healthy while this holds.
 	Degrades bool `json:"degrades"`
+	// Grid says that the condition is the grid's, and not this node's. However many nodes report it under one code
+	// and subject, it is listed and announced once.
+	Grid bool `json:"grid,omitempty"`
 }
 
 // Source returns the alerts of one part. It is called for every status, so it must not wait for anything.
@@ -42,6 +48,5 @@ type Source func() []Alert
 
 // Sort puts the most urgent first, and otherwise keeps the order.
 func Sort(alerts []Alert) {
-	rank := func(a Alert) int { return slices.Index([]Severity{Minor, Major, Critical}, a.Severity) }
-	slices.SortStableFunc(alerts, func(a, b Alert) int { return cmp.Compare(rank(b), rank(a)) })
+	slices.SortStableFunc(alerts, func(a, b Alert) int { return cmp.Compare(b.Severity.Rank(), a.Severity.Rank()) })
 }

@@ -19,6 +19,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"sgd/disk/hardware"
 	"sgd/ilm/scanner"
 	"sgd/internal/admin"
@@ -80,6 +82,8 @@ type Node struct {
 	Network *network.Manager
 	// Endpoints are the load-balancer endpoints.
 	Endpoints *endpoint.Service
+	// Metrics is what /metrics shows. Any part may register its own.
+	Metrics *prometheus.Registry
 	// Outbound guards the connections to other systems.
 	Outbound *outbound.Guard
 	Outbox   *outbox.Outbox
@@ -106,7 +110,7 @@ type Node struct {
 func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) {
 	n := &Node{
 		config: settings, env: env, dir: statedir.Dir(settings.StateDir), started: env.Now(),
-		probes: make(chan chan struct{}),
+		probes: make(chan chan struct{}), Metrics: prometheus.NewRegistry(),
 	}
 	n.live.settings.Store(settings)
 	n.AddAlerts(n.live.alerts)

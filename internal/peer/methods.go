@@ -45,6 +45,16 @@ const (
 	ILMRun
 )
 
+// The methods of the audit log, the history and the alerts.
+const (
+	AuditSearch Method = iota + 100
+	AuditNext
+	HistoryRead
+	AlertReport
+	AlertList
+	AlertHandOver
+)
+
 // Topic names a part of what nodes tell each other with every ping. The numbers go over the wire.
 type Topic uint8
 
