@@ -72,6 +72,9 @@ func (r *request) admit() (err error) {
 // ownedBucket looks a bucket up, and holds it to the owner that a header expects.
 func (r *request) ownedBucket(name, ownerHeader string) (*object.Bucket, error) {
 	b, err := r.Objects.Bucket(name)
+	if err == nil {
+		err = r.hideForeign(b)
+	}
 	if err == nil && r.has(ownerHeader) && r.get(ownerHeader) != string(b.Owner) {
 		return nil, errAccessDenied()
 	}

@@ -96,10 +96,10 @@ func (r *request) readNewBucket() (req object.CreateBucketRequest, err error) {
 }
 
 // repeatsCreation reports whether the caller's bucket already is all that the request asks for. In us-east-1,
-// AWS lets such a request succeed.
+// AWS lets such a request succeed. Somebody at the Tenant Manager would rather be told.
 func (r *request) repeatsCreation(req *object.CreateBucketRequest) bool {
 	b, err := r.Objects.Bucket(req.Name)
-	return err == nil && b.Owner == req.Owner &&
+	return err == nil && b.Owner == req.Owner && r.delegate() == nil &&
 		b.Region == object.DefaultRegion && cmp.Or(req.Region, object.DefaultRegion) == object.DefaultRegion &&
 		!req.ObjectLock && !b.ObjectLock && req.Compliance == nil && b.Compliance == nil &&
 		len(req.Tags) == 0 && (b.OwnerEnforced || !req.OwnerEnforced)

@@ -47,7 +47,8 @@ type Record struct {
 	Client    string // address and port
 	// Account, User and AccessKey are empty unless the request was authenticated.
 	Account         tenant.AccountID
-	User, AccessKey string
+	User, AccessKey string // a Delegate has no key
+	Actor           string // a Delegate's, if any
 	Bucket, Key     string
 	BucketOwner     tenant.AccountID // empty if the bucket was not found
 	Status          int

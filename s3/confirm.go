@@ -1,11 +1,8 @@
 package s3
 
 import (
-	"errors"
-
 	"sgd/internal/grid"
 	"sgd/internal/object"
-	"sgd/internal/tenant"
 	"sgd/s3/policy"
 )
 
@@ -71,9 +68,7 @@ func (s *subject) renewed(known facts) (_ *subject, err error) {
 	now.asOf = r.Now()
 	identity := r.identity
 	if identity != nil {
-		if identity, err = r.Tenants.Identify(identity.Key.ID); errors.Is(err, tenant.ErrUnknownKey) {
-			return nil, accessDenied.errorf("The access key stopped being valid during the request.")
-		} else if err != nil {
+		if identity, err = r.identifyAgain(); err != nil {
 			return nil, err
 		}
 	}

@@ -197,7 +197,10 @@ func (r *request) record() Record {
 		record.Operation = r.op.name
 	}
 	if id := r.identity; id != nil {
-		record.Account, record.User, record.AccessKey = id.Tenant.ID, id.User.Name, id.Key.ID
+		record.Account, record.User, record.AccessKey = id.Tenant.ID, id.User.Ref(), id.Key.ID
+	}
+	if delegate := r.delegate(); delegate != nil {
+		record.Actor = delegate.Actor
 	}
 	if r.bucket != nil {
 		record.BucketOwner = r.bucket.Owner

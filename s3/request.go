@@ -116,6 +116,11 @@ func (r *request) authenticate() (err error) {
 	if err := r.verify(func(secrets signature.Secrets) error { return r.verifier.Verify(r.signed, secrets) }); err != nil {
 		return err
 	}
+	if delegate := r.delegate(); delegate != nil {
+		if r.identity, err = delegate.identify(); err != nil {
+			return err
+		}
+	}
 	return routeErr
 }
 

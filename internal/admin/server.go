@@ -31,6 +31,8 @@ type Services struct {
 	Logger   *slog.Logger
 	// Endpoints are the load-balancer endpoints.
 	Endpoints *endpoint.Service
+	// S3 is the node's S3 handler.
+	S3 http.Handler
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 	// Pages may be nil. It gets the requests that are not for the API, from anybody.
@@ -44,6 +46,7 @@ func (s *Services) routes() []route {
 	return slices.Concat(
 		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
 		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.endpointRoutes())),
+		s.current(s.storageRoutes()),
 		s.clusterRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),

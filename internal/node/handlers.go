@@ -66,7 +66,7 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.openEndpoints(keyring)
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
+		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints, S3: &n.front.forS3,
 	}, token)
 	if err != nil {
 		return err

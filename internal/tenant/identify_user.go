@@ -1,0 +1,68 @@
+package tenant
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+
+	"sgd/internal/meta"
+)
+
+// The names of federated users and groups have these in front, wherever they stand among local ones.
+const (
+	FederatedUserPrefix  = "federated-user/"
+	FederatedGroupPrefix = "federated-group/"
+)
+
+// ErrNoAccess reports a user who is gone, has been replaced by another of the same name, or is disabled.
+var ErrNoAccess = errors.New("the user no longer has access")
+
+// Ref is the name by which a Store finds the user.
+func (u User) Ref() string {
+	if u.Federated {
+		return FederatedUserPrefix + u.Name
+	}
+	return u.Name
+}
+
+// Ref is the name by which a Store finds the group.
+func (g Group) Ref() string {
+	if g.Federated {
+		return FederatedGroupPrefix + g.Name
+	}
+	return g.Name
+}
+
+// IdentifyUser is Identify for a user who has signed in: the identity has no key. The error is ErrNoAccess unless
+// the user with that Ref still has that ID, and may act.
+func (s *Store) IdentifyUser(account AccountID, ref string, id uuid.UUID) (*Identity, error) {
+	identity, err := read(s.group, func(view *meta.View) (*Identity, error) {
+		return loadUserIdentity(view, account, ref)
+	})
+	switch {
+	case errors.Is(err, ErrNotFound):
+		return nil, ErrNoAccess
+	case err != nil:
+		return nil, fmt.Errorf("look up user: %w", err)
+	case identity.User.ID != id, identity.User.Disabled:
+		return nil, ErrNoAccess
+	}
+	return identity, nil
+}
+
+func loadUserIdentity(view *meta.View, account AccountID, ref string) (*Identity, error) {
+	owner, err := loadTenant(view, account)
+	if err != nil {
+		return nil, err
+	}
+	user, err := loadUser(view, account, ref)
+	if err != nil {
+		return nil, err
+	}
+	groups, err := user.loadGroups(view, account)
+	if err != nil {
+		return nil, err
+	}
+	return &Identity{Tenant: owner, User: user.User, Groups: groups}, nil
+}
