@@ -35,6 +35,8 @@ const (
 	// 403
 	ErrAccessDenied       Code = "AccessDenied" // a lock, or NoOverwrite
 	ErrComplianceConflict Code = "XComplianceConflict"
+	ErrInvalidObjectState Code = "InvalidObjectState"
+	ErrInvalidTier        Code = "InvalidTier"
 	ErrQuotaExceeded      Code = "QuotaExceeded"
 
 	// 404
@@ -48,10 +50,11 @@ const (
 	ErrMethodNotAllowed Code = "MethodNotAllowed" // on a delete marker
 
 	// 409
-	ErrBucketAlreadyExists     Code = "BucketAlreadyExists"
-	ErrBucketAlreadyOwnedByYou Code = "BucketAlreadyOwnedByYou"
-	ErrBucketNotEmpty          Code = "BucketNotEmpty"
-	ErrInvalidBucketState      Code = "InvalidBucketState"
+	ErrBucketAlreadyExists      Code = "BucketAlreadyExists"
+	ErrBucketAlreadyOwnedByYou  Code = "BucketAlreadyOwnedByYou"
+	ErrBucketNotEmpty           Code = "BucketNotEmpty"
+	ErrInvalidBucketState       Code = "InvalidBucketState"
+	ErrRestoreAlreadyInProgress Code = "RestoreAlreadyInProgress"
 
 	// 412
 	ErrPreconditionFailed Code = "PreconditionFailed"

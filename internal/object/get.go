@@ -7,6 +7,7 @@ import (
 
 	"sgd/internal/blob"
 	"sgd/internal/checksum"
+	"sgd/internal/cloud"
 )
 
 // maxOpenAttempts bounds how often a read starts again because its data moved before it could be held.
@@ -25,6 +26,9 @@ type Object struct {
 	spanErr error
 	lease   *blob.Lease // nil after Head
 	reader  pieceReader
+
+	fromCloud   bool          // the span is read from the cloud copy
+	cloudStatus *cloud.Status // once it is known
 }
 
 // Get opens a version, checks the SSE-C key and updates the last access time. A current delete marker is

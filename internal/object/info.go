@@ -88,6 +88,7 @@ type Entry struct {
 	// That of an encrypted object is sealed, and tells only its algorithm, except from a write, Get and Head.
 	Checksum     checksum.Sum
 	ChecksumType checksum.Type
+	InCloud      bool // it has a copy in a Cloud Storage Pool
 }
 
 // Info is everything about a version but its data.

@@ -230,6 +230,7 @@ func (c *keyChange) discard(v *version, bypassGovernance bool) error {
 	if v.noncurrent || v.DeleteMarker {
 		c.txn.Delete(c.name.versionKey(v.id))
 	}
+	c.dropCloudCopy(v)
 	switch {
 	case v.DeleteMarker:
 		return nil
@@ -238,7 +239,7 @@ func (c *keyChange) discard(v *version, bypassGovernance bool) error {
 		c.dropParts(v.upload, nil)
 		return nil
 	}
-	return c.store.cfg.Blobs.Release(c.txn, c.scope(), v.data.ref)
+	return c.store.release(c.txn, c.scope(), &v.data)
 }
 
 // replace overwrites a version with itself under new attributes, unless it is locked.

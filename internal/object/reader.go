@@ -10,6 +10,7 @@ import (
 type piece struct {
 	stream         *stream
 	offset, length int64
+	at, base       int64 // as in placedStream, if the version has a cloud copy
 }
 
 // hold finds the span's pieces and keeps their space from reuse.
@@ -18,6 +19,9 @@ func (o *Object) hold() error {
 	v, start, end := o.version, o.span.Offset, o.span.Offset+o.span.Length
 	if start == end {
 		return nil
+	}
+	if v.cloud != nil {
+		return o.holdBeside(start, end)
 	}
 	if !v.multipart() {
 		return o.holdPiece(piece{stream: &v.data, offset: start, length: end - start})
@@ -45,12 +49,16 @@ func (o *Object) holdPiece(p piece) error {
 }
 
 // Body returns the span's bytes, once, for an Object from Get. It is also an io.WriterTo. Close closes it.
+// For an object that is only in a cloud pool, and archived there, it returns ErrInvalidObjectState.
 func (o *Object) Body(ctx context.Context) (io.Reader, error) {
 	switch {
 	case o.spanErr != nil:
 		return nil, o.spanErr
 	case o.lease == nil:
 		return nil, errors.New("the object is not open for reading its body")
+	}
+	if err := o.requireReadable(ctx); err != nil {
+		return nil, err
 	}
 	o.reader.ctx, o.reader.object = ctx, o
 	return &o.reader, nil
@@ -102,7 +110,7 @@ func (r *pieceReader) ready() bool {
 	default:
 		o, p := r.object, r.pieces[0]
 		r.pieces = r.pieces[1:]
-		stored := func(offset, length int64) io.ReadCloser { return o.lease.Open(r.ctx, p.stream.ref, offset, length) }
+		stored := func(offset, length int64) io.ReadCloser { return o.openStored(r.ctx, p, offset, length) }
 		r.open, r.err = o.store.codec.Open(&p.stream.format, o.key.plain, stored, p.offset, p.length)
 	}
 	return r.err == nil

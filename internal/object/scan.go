@@ -38,6 +38,7 @@ type Scanned struct {
 	NewerNoncurrent int       // the key's noncurrent versions that are newer, not counting delete markers
 	OnlyVersion     bool      // a current delete marker with nothing behind it
 	ILM             ilm.Object
+	Cloud           *CloudCopy // nil if it has none
 
 	id          ident
 	fingerprint xxh3.Uint128 // of its record
@@ -126,10 +127,8 @@ func (w *walker) step() error {
 	if !v.noncurrent {
 		w.newer = 0
 	}
-	scanned := Scanned{
-		Info: *v.describe(w.bucket), NoncurrentSince: v.noncurrentSince, NewerNoncurrent: w.newer,
-		ILM: v.ilmObject(w.bucket), id: v.id, fingerprint: xxh3.Hash128(record),
-	}
+	scanned := v.scanned(w.bucket, record)
+	scanned.NewerNoncurrent = w.newer
 	if v.noncurrent && !v.DeleteMarker {
 		w.newer = min(w.newer+1, MaxCountedNewer)
 	}
@@ -147,6 +146,13 @@ func (w *walker) step() error {
 	}
 	w.page = append(w.page, scanned)
 	return nil
+}
+
+func (v *version) scanned(b *Bucket, record []byte) Scanned {
+	return Scanned{
+		Info: *v.describe(b), NoncurrentSince: v.noncurrentSince, ILM: v.ilmObject(b), Cloud: v.cloud,
+		id: v.id, fingerprint: xxh3.Hash128(record),
+	}
 }
 
 func (v *version) ilmObject(b *Bucket) ilm.Object {
@@ -173,7 +179,8 @@ func (s *Store) WalkUploads(ctx context.Context, b *Bucket, after Cursor, limit 
 	return page.Entries, Cursor{Key: page.Next, ID: page.NextID}, nil
 }
 
-// Blobs returns the blobs of a scanned version in their order, or ErrChanged if it is gone.
+// Blobs returns the blobs of a scanned version in their order, or ErrChanged if it is gone. A version
+// whose cloud copy is marked Only has none, or only some.
 func (s *Store) Blobs(b *Bucket, scanned *Scanned) (blob.Scope, []blob.Ref, error) {
 	return s.collectBlobs(b, scanned.Key, func(k keyView, add func(*stream)) error {
 		v, err := k.byIdent(scanned.id)
@@ -218,7 +225,13 @@ func (s *Store) collectBlobs(
 		return blob.Scope{}, nil, err
 	}
 	var refs []blob.Ref
-	err = ref.read(func(k keyView) error { return visit(k, func(data *stream) { refs = append(refs, data.ref) }) })
+	err = ref.read(func(k keyView) error {
+		return visit(k, func(data *stream) {
+			if data.onGrid() {
+				refs = append(refs, data.ref)
+			}
+		})
+	})
 	return ref.scope(), refs, err
 }
 

@@ -19,6 +19,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,6 +27,7 @@ import (
 
 	"sgd/ilm"
 	"sgd/internal/blob"
+	"sgd/internal/cloud"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/object/body"
@@ -33,10 +35,11 @@ import (
 	"sgd/internal/tenant"
 )
 
-// Config is what a Store is built from. Only Reevaluate may be nil.
+// Config is what a Store is built from. Only Reevaluate may be nil, and Cloud if no cloud copy is read or made.
 type Config struct {
 	Meta    *meta.Store
 	Blobs   *blob.Store
+	Cloud   *cloud.Service
 	Planner ilm.Planner
 	Keyring *secret.Keyring
 	Options func() grid.Options
@@ -60,6 +63,7 @@ type Store struct {
 	buckets    *otter.Cache[string, *cachedBucket]
 	lastUpload atomic.Uint64 // the stamp of the newest upload ID
 	wake       chan struct{}
+	uploading  sync.Map // the IDs of the cloud copies that this node is making
 	watchers   []Watcher
 }
 

@@ -46,10 +46,11 @@ func (s *Store) wakeSweeper() {
 	}
 }
 
-// Sweep drops the parts that nothing needs, clears away deleted buckets, and settles interrupted creations and
-// deletions. It can be stopped at any point, and run beside requests and other sweeps.
+// Sweep drops the parts that nothing needs, clears away deleted buckets, and settles interrupted creations,
+// deletions and uploads to cloud pools. It can be stopped at any point, and run beside requests and other sweeps.
 func (s *Store) Sweep(ctx context.Context) error {
-	return errors.Join(s.sweepTable(ctx, tableLive, s.settleUnrecorded), s.sweepGarbage(ctx))
+	return errors.Join(s.sweepTable(ctx, tableLive, s.settleUnrecorded), s.sweepGarbage(ctx),
+		s.sweepTable(ctx, tableIntents, s.sweepIntent), s.sweepTable(ctx, tableAbandoned, s.sweepAbandoned))
 }
 
 func (s *Store) sweepGarbage(ctx context.Context) error {
@@ -203,7 +204,7 @@ func (s *Store) dropSomeParts(txn *meta.Txn, k keyView, upload ident) (done bool
 	txn.AllowWhenFull()
 	for _, p := range batch {
 		txn.Delete(k.name.partKey(upload, p.Number))
-		if err := s.cfg.Blobs.Release(txn, k.scope(), p.data.ref); err != nil {
+		if err := s.release(txn, k.scope(), &p.data); err != nil {
 			return true, err
 		}
 	}

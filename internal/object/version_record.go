@@ -20,6 +20,7 @@ const (
 	flagNoncurrent
 	flagAccessed
 	flagCrossGrid
+	flagCloud
 	knownVersionFlags = 1<<iota - 1
 )
 
@@ -44,6 +45,7 @@ type version struct {
 	noncurrentSince time.Time
 	sealedKey       []byte
 	crossGrid       crossGridState
+	cloud           *CloudCopy // nil if there is none
 
 	data   stream   // unless multipart
 	upload ident    // if multipart
@@ -74,7 +76,8 @@ func (v *version) encode() []byte {
 	accessed := !v.DeleteMarker && !v.LastAccess.Equal(v.Modified)
 	crosses := !v.crossGrid.isZero()
 	w.Uint(flagIf(v.null, flagNull) | flagIf(v.DeleteMarker, flagMarker) | flagIf(v.multipart(), flagMultipart) |
-		flagIf(v.noncurrent, flagNoncurrent) | flagIf(accessed, flagAccessed) | flagIf(crosses, flagCrossGrid))
+		flagIf(v.noncurrent, flagNoncurrent) | flagIf(accessed, flagAccessed) | flagIf(crosses, flagCrossGrid) |
+		flagIf(v.cloud != nil, flagCloud))
 	w.Fixed(v.id[:])
 	encodeTime(w, v.Modified)
 	if v.noncurrent {
@@ -109,6 +112,9 @@ func (v *version) encodeObject(w *codec.Writer, accessed bool) {
 	} else {
 		v.data.encode(w)
 	}
+	if v.cloud != nil {
+		v.cloud.encode(w)
+	}
 }
 
 // decodeListed reads the leading fields, which are all that a listing needs.
@@ -117,6 +123,7 @@ func (v *version) decodeListed(r *codec.Reader) (flags uint64) {
 		r.Fail()
 	}
 	v.null, v.DeleteMarker, v.noncurrent = flags&flagNull != 0, flags&flagMarker != 0, flags&flagNoncurrent != 0
+	v.InCloud = flags&flagCloud != 0
 	r.Fixed(v.id[:])
 	v.Modified = decodeTime(r)
 	if v.noncurrent {
@@ -172,6 +179,9 @@ func (v *version) decodeObject(r *codec.Reader, flags uint64) {
 		v.parts = decodePartList(r)
 	} else {
 		v.data = decodeStream(r, v.Size)
+	}
+	if flags&flagCloud != 0 {
+		v.cloud = decodeCloudCopy(r)
 	}
 }
 
