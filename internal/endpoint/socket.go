@@ -5,20 +5,16 @@ import (
 	"crypto/tls"
 	"net"
 	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"sgd/internal/certs"
+	"sgd/internal/drain"
 	"sgd/s3"
 )
 
-const (
-	// retiredPatience is how long requests may go on after a change has closed their socket.
-	retiredPatience = 10 * time.Minute
-	// sweepEvery is how often a closed socket looks for connections that have gone quiet.
-	sweepEvery = 100 * time.Millisecond
-)
+// retiredPatience is how long requests may go on after a change has closed their socket.
+const retiredPatience = 10 * time.Minute
 
 // socketKey is all that cannot change while a socket is open.
 type socketKey struct {
@@ -37,10 +33,8 @@ type socket struct {
 	chain       string
 
 	// deaf is closed when no more connections are accepted.
-	deaf chan struct{}
-	// connections counts until a connection's last handler has returned.
-	connections sync.WaitGroup
-	cutOff      context.CancelFunc
+	deaf     chan struct{}
+	requests *drain.Servers
 }
 
 // ensure opens a socket unless it is open, and gives it the endpoint's certificate.
@@ -88,7 +82,7 @@ func (s *Service) retire(key socketKey) {
 	s.draining.Go(func() {
 		ctx, cancel := context.WithTimeout(s.life, retiredPatience)
 		defer cancel()
-		if !closing.drain(ctx) {
+		if !closing.requests.Drain(ctx) {
 			s.config.Log.Warn("cut off an endpoint's requests that had not finished", "address", key.address)
 		}
 	})
@@ -102,17 +96,7 @@ func (k *socket) start(protocol Protocol) {
 		}
 		k.listener = tls.NewListener(k.listener, settings)
 	}
-	requests, cutOff := context.WithCancel(context.Background())
-	k.cutOff, k.deaf = cutOff, make(chan struct{})
-	k.server.BaseContext = func(net.Listener) context.Context { return requests }
-	k.server.ConnState = func(_ net.Conn, state http.ConnState) {
-		switch state {
-		case http.StateNew:
-			k.connections.Add(1)
-		case http.StateClosed, http.StateHijacked:
-			k.connections.Done()
-		}
-	}
+	k.requests, k.deaf = drain.Track(k.server), make(chan struct{})
 	go func() {
 		defer close(k.deaf)
 		_ = k.server.Serve(k.listener) // If that was not retire's doing, ensure opens another.
@@ -125,29 +109,5 @@ func (k *socket) isDeaf() bool {
 		return true
 	default:
 		return false
-	}
-}
-
-// drain returns when no handler runs, and reports whether all had finished by themselves before ctx ended.
-// Server.Shutdown would drop a connection that was accepted a moment ago, when its first request arrives.
-func (k *socket) drain(ctx context.Context) bool {
-	defer k.cutOff()
-	finished := make(chan struct{})
-	go func() {
-		k.connections.Wait()
-		close(finished)
-	}()
-	for {
-		k.server.SetKeepAlivesEnabled(false) // Each call also closes the idle connections.
-		select {
-		case <-finished:
-			return true
-		case <-time.After(sweepEvery):
-		case <-ctx.Done():
-			_ = k.server.Close() // It can only fail on the listener, which is closed already.
-			k.cutOff()
-			<-finished
-			return false
-		}
 	}
 }

@@ -11,20 +11,16 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"sgd/internal/certs"
 	"sgd/internal/config"
+	"sgd/internal/drain"
 	"sgd/internal/statedir"
 	"sgd/s3"
 )
 
-const (
-	// maxAdminConnections is apart from S3's limit, so that a flooded node can still be managed.
-	maxAdminConnections = 256
-	// sweepEvery is how often a stop looks for connections that have gone quiet.
-	sweepEvery = 100 * time.Millisecond
-)
+// maxAdminConnections is apart from S3's limit, so that a flooded node can still be managed.
+const maxAdminConnections = 256
 
 // The FileDescriptorName of each port's sockets.
 const httpsSocket, httpSocket, adminSocket = "https", "http", "admin"
@@ -44,9 +40,7 @@ type front struct {
 	// failed is nil until the servers are started. It then reports one that has stopped.
 	failed    chan error
 	accepting sync.WaitGroup
-	// connections counts until a connection's last handler has returned, which Server.Close does not wait for.
-	connections sync.WaitGroup
-	cutOff      context.CancelFunc
+	requests  *drain.Servers
 }
 
 type port struct {
@@ -76,7 +70,11 @@ func listen(settings *config.Config, env Env) (*front, error) {
 		}
 		p := &port{}
 		for _, listener := range listeners {
-			p.listeners = append(p.listeners, s3.NewListener(limitedListener{listener, limit}))
+			var limited net.Listener = limitedListener{listener, limit}
+			if socket != adminSocket {
+				limited = s3.NewListener(limited)
+			}
+			p.listeners = append(p.listeners, limited)
 		}
 		f.ports = append(f.ports, p)
 		return p, listeners[0].Addr().String()
@@ -109,9 +107,11 @@ func (f *front) serve() <-chan error {
 	if f.failed != nil {
 		return f.failed
 	}
-	requests, cutOff := context.WithCancel(context.Background())
-	f.cutOff = cutOff
-	f.failed = make(chan error, 1)
+	var servers []*http.Server
+	for _, p := range f.ports {
+		servers = append(servers, p.server)
+	}
+	f.requests, f.failed = drain.Track(servers...), make(chan error, 1)
 	accept := func(server *http.Server, listener net.Listener) {
 		f.accepting.Go(func() {
 			select {
@@ -121,8 +121,6 @@ func (f *front) serve() <-chan error {
 		})
 	}
 	for _, p := range f.ports {
-		p.server.BaseContext = func(net.Listener) context.Context { return requests }
-		p.server.ConnState = f.count
 		for _, listener := range p.listeners {
 			accept(p.server, listener)
 		}
@@ -131,47 +129,16 @@ func (f *front) serve() <-chan error {
 	return f.failed
 }
 
-func (f *front) count(_ net.Conn, state http.ConnState) {
-	switch state {
-	case http.StateNew:
-		f.connections.Add(1)
-	case http.StateClosed, http.StateHijacked:
-		f.connections.Done()
-	}
-}
-
 // drain takes no more connections, gives the requests under way a bounded time, and returns when no handler runs.
-// Server.Shutdown would drop a connection that was accepted a moment ago, when its first request arrives.
 func (f *front) drain() {
 	if f.close(); f.failed == nil {
 		return
 	}
 	f.accepting.Wait()
-	finished := make(chan struct{})
-	go func() {
-		f.connections.Wait()
-		close(finished)
-	}()
-	defer f.cutOff()
-	patience := time.After(cmp.Or(f.env.DrainTimeout, DefaultDrainTimeout))
-	for {
-		for _, p := range f.ports {
-			// Each call also closes the idle connections, and new ones that have been silent for five seconds.
-			p.server.SetKeepAlivesEnabled(false)
-		}
-		select {
-		case <-finished:
-			return
-		case <-time.After(sweepEvery):
-		case <-patience:
-			f.env.Log.Warn("cutting off requests that have not finished")
-			for _, p := range f.ports {
-				_ = p.server.Close() // It can only fail on the listeners, which are closed already.
-			}
-			f.cutOff()
-			<-finished
-			return
-		}
+	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(f.env.DrainTimeout, DefaultDrainTimeout))
+	defer cancel()
+	if !f.requests.Drain(ctx) {
+		f.env.Log.Warn("cut off requests that had not finished")
 	}
 }
 
