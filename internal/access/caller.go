@@ -1,8 +1,15 @@
 // Package access says who is calling the admin API: grid administrators, tenants' users, their sessions and API tokens.
 //
+// Its records are in the grid group:
+//
+//	"aa" lower-case name        grid administrator
+//	"at" scope '/' token ID     API token; the scope is an account ID or "grid"
+//	"as" hash of a user's ID    the sessions that this user has ended
+//
 // Invariants:
-//   - A password is stored only as an argon2id hash, and a session's or token's secret only as its SHA-256.
-//   - Sessions and tokens store who, never what: rights are looked up again for every request.
+//   - A password is stored only as an argon2id hash, and a token only as its SHA-256. A session is not stored: its
+//     cookie is sealed with the master key, so that an administrator can sign in to a grid that accepts no change.
+//   - A session or token says who, and the user's rights are looked up again for every request.
 //   - A failed sign-in says the same, and is throttled the same, whether or not the name exists.
 package access
 

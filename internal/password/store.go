@@ -85,6 +85,15 @@ func (s *Store) SetHash(encoded string) error {
 	})
 }
 
+// Hash returns the password's hash, or ErrNotSet.
+func (s *Store) Hash() (string, error) {
+	text, err := os.ReadFile(s.dir.ConsolePassword())
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", ErrNotSet
+	}
+	return strings.TrimSpace(string(text)), err
+}
+
 // Verify returns nil for the right password. Otherwise it returns ErrWrong, a *ThrottledError, ErrNotSet, or why the
 // password's file cannot be used.
 func (s *Store) Verify(password string) error {
@@ -92,11 +101,10 @@ func (s *Store) Verify(password string) error {
 		return ErrNotSet
 	}
 	return s.locked(func() error {
-		text, err := os.ReadFile(s.dir.ConsolePassword())
+		encoded, err := s.Hash()
 		if err != nil {
 			return err
 		}
-		encoded := strings.TrimSpace(string(text))
 		if CheckHash(encoded) != nil {
 			return fmt.Errorf("%s is %w: set the password anew with 'sgd password'", s.dir.ConsolePassword(), ErrBadHash)
 		}
