@@ -29,8 +29,6 @@ const (
 	MaxEndpoints = 64
 	MaxTenants   = 1000
 	MaxHAGroups  = 255
-	// MaxCertificateBytes bounds a chain, and a key, in PEM.
-	MaxCertificateBytes = 64 << 10
 
 	maxGroupNameBytes = 255
 )

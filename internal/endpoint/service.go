@@ -43,7 +43,7 @@ type Config struct {
 	Listen func(address string, virtual bool) (net.Listener, error)
 	// Listening hears the ports that are open, whenever they change.
 	Listening func(ports []uint16)
-	// Certificate is the node's from the grid's CA.
+	// Certificate is for the endpoints that have none of their own.
 	Certificate *certs.Source
 
 	Now func() time.Time

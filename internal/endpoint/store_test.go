@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
+	"sgd/internal/certs"
 	"sgd/internal/secret"
 	"sgd/internal/storagetest"
 	"sgd/internal/tenant"
@@ -136,15 +137,15 @@ func TestACertificateIsCheckedAndItsKeyIsNeverStoredInTheClear(t *testing.T) {
 		"empty":       {},
 		"expired":     selfSigned(t, -time.Minute, "s3.example"),
 		"no names":    selfSigned(t, time.Hour),
-		"another key": {good.Chain, selfSigned(t, time.Hour, "s3.example").Key},
-		"cut chain":   {good.Chain + good.Chain[:100], good.Key},
-		"too long":    {good.Chain + strings.Repeat("\n", MaxCertificateBytes), good.Key},
+		"another key": {Chain: good.Chain, Key: selfSigned(t, time.Hour, "s3.example").Key},
+		"cut chain":   {Chain: good.Chain + good.Chain[:100], Key: good.Key},
+		"too long":    {Chain: good.Chain + strings.Repeat("\n", certs.MaxUploadBytes), Key: good.Key},
 	} {
 		_, err := certify(t, s, "public", bad)
 		require.ErrorIs(t, err, ErrInvalid, name)
 	}
 	both := good.Key + good.Chain
-	e, err := certify(t, s, "public", Upload{both, both})
+	e, err := certify(t, s, "public", Upload{Chain: both, Key: both})
 	require.NoError(t, err)
 	require.Equal(t, []string{"s3.example"}, e.Certificate.Names)
 	require.Equal(t, good.Chain, e.Certificate.Chain)
