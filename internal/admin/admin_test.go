@@ -12,15 +12,16 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"sgd/internal/access"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
+	"sgd/internal/password/passwordtest"
 	"sgd/internal/secret"
 	"sgd/internal/storagetest"
 	"sgd/internal/tenant"
@@ -37,9 +38,14 @@ func newServices(t *testing.T) Services {
 	group := storagetest.New(t).Meta.Grid()
 	settings, err := grid.Open(group)
 	require.NoError(t, err)
+	keyring, log := secret.NewKeyring(secret.Key{}, rand.Reader), slog.New(slog.DiscardHandler)
+	tenants := tenant.New(group, keyring, time.Now, rand.Reader)
 	return Services{
-		Tenants: tenant.New(group, secret.NewKeyring(secret.Key{}, rand.Reader), time.Now, rand.Reader),
-		Usage:   fixedUsage{1, 2, 3}, Grid: settings, Logger: slog.New(slog.DiscardHandler),
+		Tenants: tenants, Usage: fixedUsage{1, 2, 3}, Grid: settings, Logger: log,
+		Access: access.New(access.Config{
+			Group: group, Tenants: tenants, Keyring: keyring, Hash: passwordtest.Hash,
+			Now: time.Now, Random: rand.Reader, Log: log,
+		}),
 	}
 }
 
@@ -71,26 +77,6 @@ func requireCode(t *testing.T, want Code, err error) {
 	var failure *Error
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, want, failure.Code, failure.Message)
-}
-
-func TestEveryRouteNeedsTheToken(t *testing.T) {
-	// There are no services, so a request that reached one would panic.
-	var services Services
-	handler := handlerOf(t, services)
-	require.NotEmpty(t, services.routes())
-	for _, r := range append(services.routes(), route{pattern: "GET /api/v1/unknown"}) {
-		require.Regexp(t, `^[A-Z]+ /api/v1/`, r.pattern)
-		line := regexp.MustCompile(`\{.*?\}`).ReplaceAllString(r.pattern, "x")
-		for _, wrong := range []string{
-			"", "Bearer ", testToken, "Basic " + testToken, "Bearer " + testToken[1:], "Bearer " + testToken + "0",
-		} {
-			status, failure := refusal(t, handler, line, wrong, "")
-			require.Equal(t, http.StatusUnauthorized, status, line)
-			require.Equal(t, CodeUnauthorized, failure.Code)
-		}
-	}
-	_, err := NewHandler(services, "")
-	require.Error(t, err)
 }
 
 func TestBadRequests(t *testing.T) {

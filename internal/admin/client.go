@@ -64,6 +64,7 @@ func Connect(dir statedir.Dir) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	certs.AskForGridCA(tlsConfig)
 	return NewClient("https://"+statedir.Dialable(addresses.Admin), token, tlsConfig), nil
 }
 

@@ -86,10 +86,8 @@ func (s *Services) clusterRoutes() []route {
 func (s *Services) current(routes []route) []route {
 	for i, stale := range routes {
 		routes[i].serve = func(w http.ResponseWriter, r *http.Request) error {
-			if s.Cluster != nil {
-				if err := s.Cluster.Sync(r.Context()); err != nil {
-					return err
-				}
+			if err := s.sync(r.Context()); err != nil {
+				return err
 			}
 			return stale.serve(w, r)
 		}

@@ -7,10 +7,13 @@ import (
 	"net/http"
 
 	"sgd/ilm/scanner"
+	"sgd/internal/access"
+	"sgd/internal/certs/custom"
 	"sgd/internal/cluster"
 	"sgd/internal/endpoint"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
+	"sgd/internal/peer"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/s3/policy"
@@ -79,6 +82,9 @@ func toError(err error) *Error {
 	if known, found := errors.AsType[*Error](err); found {
 		return &Error{known.Code, err.Error()}
 	}
+	if _, found := errors.AsType[*access.ThrottledError](err); found {
+		return &Error{CodeThrottled, err.Error()}
+	}
 	for _, kind := range []struct {
 		cause error
 		code  Code
@@ -88,6 +94,16 @@ func toError(err error) *Error {
 		{tenant.ErrExists, CodeExists},
 		{tenant.ErrHasBuckets, CodeInUse},
 		{tenant.ErrLimit, CodeLimit},
+		{access.ErrInvalid, CodeInvalid},
+		{access.ErrNotFound, CodeNotFound},
+		{access.ErrExists, CodeExists},
+		{access.ErrLimit, CodeLimit},
+		{access.ErrDenied, CodeForbidden},
+		{access.ErrNoRights, CodeForbidden},
+		{access.ErrBusy, CodeUnavailable},
+		{custom.ErrInvalid, CodeInvalid},
+		{custom.ErrNotFound, CodeNotFound},
+		{peer.ErrUnreachable, CodeUnavailable},
 		{grid.ErrInvalid, CodeInvalid},
 		{policy.ErrMalformed, CodeInvalid},
 		{policy.ErrTooLarge, CodeInvalid},

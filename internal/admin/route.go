@@ -48,16 +48,23 @@ func handleRaw(pattern string, serve func(http.ResponseWriter, *http.Request) er
 	return route{pattern: pattern, serve: serve}
 }
 
+func readBytes(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	text, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequestSize))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, &Error{CodeTooLarge, fmt.Sprintf("the request body is larger than %d bytes", MaxRequestSize)}
+	} else if err != nil {
+		return nil, invalid("request body: %v", err)
+	}
+	return text, nil
+}
+
 // readBody takes an empty body as one with no fields set.
 func readBody[T any](w http.ResponseWriter, r *http.Request) (T, error) {
 	var body T
-	text, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequestSize))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return body, &Error{CodeTooLarge, fmt.Sprintf("the request body is larger than %d bytes", MaxRequestSize)}
-	}
+	text, err := readBytes(w, r)
 	switch {
 	case err != nil:
-		return body, invalid("request body: %v", err)
+		return body, err
 	case len(text) == 0:
 		return body, nil
 	case !utf8.Valid(text):

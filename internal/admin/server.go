@@ -10,10 +10,13 @@ import (
 	"net/http"
 	"slices"
 
+	"sgd/disk"
 	"sgd/ilm/scanner"
+	"sgd/internal/access"
 	"sgd/internal/endpoint"
 	"sgd/internal/grid"
 	"sgd/internal/network"
+	"sgd/internal/peer"
 	"sgd/internal/tenant"
 )
 
@@ -33,6 +36,12 @@ type Services struct {
 	Endpoints *endpoint.Service
 	// S3 is the node's S3 handler.
 	S3 http.Handler
+	// Access may be nil for an API that admits only the node's own token.
+	Access       *access.Service
+	Certificates Certificates
+	// Self is this node, and Peers its way to the others. Peers is nil for a node that is alone.
+	Self  disk.NodeID
+	Peers *peer.Network
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 	// Pages may be nil. It gets the requests that are not for the API, from anybody.
@@ -47,6 +56,8 @@ func (s *Services) routes() []route {
 		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
 		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.endpointRoutes())),
 		s.current(s.storageRoutes()),
+		s.current(slices.Concat(s.adminRoutes(), s.apiTokenRoutes())),
+		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
 		s.clusterRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),

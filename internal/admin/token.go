@@ -57,7 +57,14 @@ func checkToken(token string) error {
 	return nil
 }
 
+func bearerToken(r *http.Request) string {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return token
+}
+
 func presentsToken(r *http.Request, token string) bool {
-	scheme, presented, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(presented), []byte(token)) == 1
+	return subtle.ConstantTimeCompare([]byte(bearerToken(r)), []byte(token)) == 1
 }

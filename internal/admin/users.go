@@ -73,6 +73,9 @@ func (s *Services) updateUser(r *http.Request, t tenant.Tenant, update UserUpdat
 		assign(&u.Disabled, update.Disabled)
 		return editNames(&u.Groups, update.AddGroups, update.RemoveGroups, "the user's groups")
 	})
+	if err == nil && user.Disabled && s.Access != nil {
+		err = s.Access.EndSessions(r.Context(), t.ID, user)
+	}
 	return describeUser(t, user), err
 }
 

@@ -29,7 +29,7 @@ func (n *Node) openEndpoints(keyring *secret.Keyring) {
 		S3: &n.front.forS3, Gate: n.maintenance, Ready: func() bool { return n.serving.Load() && n.ready() },
 		Host: host, VirtualAddresses: n.Network.VirtualAddresses, Listen: n.listenForEndpoint,
 		Listening:   func(ports []uint16) { n.Network.SetPorts(slices.Concat(own, ports)) },
-		Certificate: n.front.admin.certificate.Load(), Now: n.env.Now, Log: n.env.Log,
+		Certificate: n.shown.forEndpoints(), Now: n.env.Now, Log: n.env.Log,
 	})
 	n.AddAlerts(n.Endpoints.Alerts)
 }

@@ -48,6 +48,8 @@ type port struct {
 	listeners   []net.Listener
 	server      *http.Server
 	certificate atomic.Pointer[certs.Source]
+	// choose is nil until the node is in its grid, which may have a custom certificate.
+	choose atomic.Pointer[func(*tls.ClientHelloInfo) *tls.Certificate]
 }
 
 // listen takes all the ports, or none.
@@ -94,7 +96,10 @@ func listen(settings *config.Config, env Env) (*front, error) {
 func (p *port) secure(source *certs.Source) {
 	p.certificate.Store(source)
 	settings := certs.ServerConfig(source)
-	settings.GetCertificate = func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	settings.GetCertificate = func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if choose := p.choose.Load(); choose != nil {
+			return (*choose)(hello), nil
+		}
 		return p.certificate.Load().Certificate(), nil
 	}
 	for i, listener := range p.listeners {

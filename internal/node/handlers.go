@@ -63,10 +63,15 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	if err != nil {
 		return err
 	}
+	if err := n.openCertificates(keyring); err != nil {
+		return err
+	}
 	n.openEndpoints(keyring)
+	n.openAccess(keyring)
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
 		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints, S3: &n.front.forS3,
+		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers,
 	}, token)
 	if err != nil {
 		return err

@@ -23,6 +23,7 @@ import (
 
 	"sgd/disk/hardware"
 	"sgd/ilm/scanner"
+	"sgd/internal/access"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
 	"sgd/internal/cluster"
@@ -82,6 +83,7 @@ type Node struct {
 	Network *network.Manager
 	// Endpoints are the load-balancer endpoints.
 	Endpoints *endpoint.Service
+	Access    *access.Service
 	// Metrics is what /metrics shows. Any part may register its own.
 	Metrics *prometheus.Registry
 	// Outbound guards the connections to other systems.
@@ -94,6 +96,7 @@ type Node struct {
 	lock     *statedir.Lock
 	clock    *lockclock.Clock
 	front    *front
+	shown    *shownCertificates
 	started  time.Time
 	serving  atomic.Bool
 	stopping atomic.Bool
@@ -201,7 +204,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
-		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.Outbox.Run,
+		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run,
 	}
 }
 

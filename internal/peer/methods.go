@@ -55,6 +55,9 @@ const (
 	AlertHandOver
 )
 
+// AdminRequest passes a request of the admin API on to the node that it is about.
+const AdminRequest Method = 110
+
 // Topic names a part of what nodes tell each other with every ping. The numbers go over the wire.
 type Topic uint8
 
