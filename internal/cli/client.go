@@ -58,8 +58,16 @@ func (a *app) adminClient() (*admin.Client, error) {
 		return nil, fmt.Errorf("%w: run this command as the user that runs the node", err)
 	case errors.Is(err, statedir.ErrNotRunning):
 		return nil, fmt.Errorf("%w: start it with '%s'", err, a.startCommand())
+	case err != nil:
+		return nil, err
 	}
-	return client, err
+	return client.OnNode(a.nodeFlag), nil
+}
+
+// offerNode is for a command that only asks the running node about itself.
+func (a *app) offerNode(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().StringVar(&a.nodeFlag, "node", "", "ask about this other `node` of the grid, by name or ID")
+	return cmd
 }
 
 // startCommand is how to start the node that the commands work on.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"sgd/internal/access"
 	"sgd/internal/config"
 	"sgd/internal/node"
 	"sgd/internal/node/demo"
@@ -90,6 +91,19 @@ func (a *app) welcome(dir demo.Dir, addresses statedir.Addresses) error {
 	t.row("The demo node in " + string(dir) + " is running. Ctrl-C stops it.")
 	t.row()
 	describeAddresses(&t, addresses)
+	chosen, err := dir.Password()
+	if err != nil {
+		return err
+	}
+	t.row()
+	t.row("Grid Manager:", "https://"+statedir.Dialable(addresses.Admin)+"/")
+	t.row("Tenant Manager:", "https://"+statedir.Dialable(addresses.Admin)+"/?account="+demo.TenantName)
+	t.row("User:", access.RootName)
+	if chosen == "" {
+		t.row("Password:", "the one that the grid has; 'sgd admin password root' sets another")
+	} else {
+		t.row("Password:", chosen+" (until you change it)")
+	}
 	// Before version 2.13 the AWS CLI ignores the variable, and would go to Amazon.
 	t.paragraph(fmt.Sprintf(`Try these in another terminal:
 

@@ -83,6 +83,9 @@ func describeInitialised(t *table, r initialised) {
 Keep that file elsewhere, off this machine, and keep it secret. Without it, losing the state
 directory loses the node's access keys and every encrypted object.`)
 	describeStart(t, r.Config)
+	if r.Nodes <= 1 {
+		t.row("Then 'sgd admin password root' lets you sign in to the Grid Manager.")
+	}
 }
 
 func describeStart(t *table, configPath string) {

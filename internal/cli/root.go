@@ -43,6 +43,7 @@ type Env struct {
 type app struct {
 	Env
 	configFlag string
+	nodeFlag   string
 	json       bool
 	// started is set once the command line is accepted: an error before that is a mistake in it.
 	started bool
@@ -72,9 +73,10 @@ func (a *app) rootCommand() *cobra.Command {
 		a.supportBundleCommand(),
 		a.checkCommand(),
 		a.recoverCommand(),
-		a.statusCommand(),
+		a.offerNode(a.statusCommand()),
 		a.versionCommand(),
 		newBenchCommand(a),
+		a.administratorsCommand(),
 		a.tenantCommand(),
 		a.ilmCommand(),
 		a.gridCommand(),

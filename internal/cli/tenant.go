@@ -35,6 +35,7 @@ func (a *app) tenantCommand() *cobra.Command {
 		a.userCommand(),
 		a.groupCommand(),
 		a.keyCommand(),
+		a.tenantAPITokenCommand(),
 	)
 	cmd.Long = "A tenant owns buckets, and has its own users, groups and access keys.\n" +
 		"TENANT is a tenant's name or its 20-digit account ID."

@@ -29,6 +29,7 @@ func (a *app) groupCommand() *cobra.Command {
 				return node.Group(ctx, args[0], args[1])
 			}),
 		a.groupSetCommand(),
+		a.groupRightsCommand(),
 		adminCommand(a, &cobra.Command{Use: "delete TENANT GROUP", Short: "Delete a group; its members stay"},
 			describeDeleted, func(ctx context.Context, node *admin.Client, args []string) (deleted, error) {
 				return deleted{"group", args[1]}, node.DeleteGroup(ctx, args[0], args[1])
@@ -133,6 +134,7 @@ func describeGroup(t *table, group admin.Group) {
 	t.row("Members:", listCell(group.Members))
 	t.row("ARN:", group.ARN)
 	t.row("Created:", timeCell(group.Created))
+	t.row("Manager:", rightsCell(group.Rights))
 	t.row("Policy:", policyCell(group))
 	if group.Policy != "" {
 		t.paragraph(group.Policy)

@@ -21,6 +21,7 @@ func (a *app) userCommand() *cobra.Command {
 				return node.User(ctx, args[0], args[1])
 			}),
 		a.userSetCommand(),
+		a.userPasswordCommand(),
 		adminCommand(a, &cobra.Command{Use: "delete TENANT USER", Short: "Delete a user and the user's keys"},
 			describeDeleted, func(ctx context.Context, node *admin.Client, args []string) (deleted, error) {
 				return deleted{"user", args[1]}, node.DeleteUser(ctx, args[0], args[1])
@@ -69,7 +70,7 @@ func (a *app) userSetCommand() *cobra.Command {
 
 func addUserFlags(cmd *cobra.Command, settings *admin.UserSettings) {
 	cmd.Flags().StringVar(&settings.FullName, "full-name", "", "a `name` for people to read")
-	cmd.Flags().BoolVar(&settings.Disabled, "disabled", false, "refuse all of the user's keys")
+	cmd.Flags().BoolVar(&settings.Disabled, "disabled", false, "refuse the user's keys, password and tokens")
 }
 
 func userState(user admin.User) string {

@@ -140,7 +140,7 @@ func (d Dir) lock() (*os.File, error) {
 func (d Dir) claim() error {
 	_, err := os.Lstat(d.join(markerName))
 	interrupted := err == nil
-	for _, path := range []string{d.join(stateName), d.join(drivesName), d.RecoveryFile(), d.Env()} {
+	for _, path := range []string{d.join(stateName), d.join(drivesName), d.RecoveryFile(), d.Env(), d.PasswordFile()} {
 		if _, err := os.Lstat(path); err == nil && !interrupted {
 			return fmt.Errorf("%s exists, but %s does not. Nothing was changed: put the configuration back, "+
 				"or give an empty directory", path, d.Config())

@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	tenantName  = "demo"
+	// TenantName is the tenant that a demo makes.
+	TenantName  = "demo"
 	privateMode = 0o600
 )
 
@@ -36,7 +37,10 @@ func (d Dir) Prepare(ctx context.Context, n *node.Node, state statedir.Dir) erro
 	}
 	credentials, err := d.credentials(ctx, n.Tenants)
 	if err != nil {
-		return fmt.Errorf("set up the tenant %s: %w", tenantName, err)
+		return fmt.Errorf("set up the tenant %s: %w", TenantName, err)
+	}
+	if err := d.givePassword(ctx, n); err != nil {
+		return fmt.Errorf("set the managers' password: %w", err)
 	}
 	endpoint := "https://" + statedir.Dialable(n.Addresses().HTTPS)
 	if address := n.Addresses().HTTP; address != "" {
@@ -68,9 +72,9 @@ func (d Dir) credentials(ctx context.Context, tenants *tenant.Store) (tenant.Cre
 			return tenant.Credentials{}, err
 		}
 	}
-	existing, err := tenants.Find(tenantName)
+	existing, err := tenants.Find(TenantName)
 	if errors.Is(err, tenant.ErrNotFound) {
-		_, credentials, err := tenants.Create(ctx, tenant.Settings{Name: tenantName, PlatformServices: true, Select: true})
+		_, credentials, err := tenants.Create(ctx, tenant.Settings{Name: TenantName, PlatformServices: true, Select: true})
 		return credentials, err
 	}
 	if err != nil {

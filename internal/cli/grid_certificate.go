@@ -1,0 +1,74 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"sgd/internal/admin"
+	"sgd/internal/certs/custom"
+)
+
+func (a *app) gridCertificateCommand() *cobra.Command {
+	cmd := parentCommand("certificate", "Show certificates, and install custom ones for S3 and the managers",
+		a.offerNode(adminCommand(a, &cobra.Command{Use: "list", Short: "List the CA and the certificates in use"},
+			describeCertificates, func(ctx context.Context, node *admin.Client, _ []string) ([]admin.Certificate, error) {
+				return node.Certificates(ctx)
+			})),
+		adminCommand(a, &cobra.Command{
+			Use: "ca", Short: "Print the grid's CA in PEM, for clients to trust",
+		}, func(t *table, ca admin.Certificate) {
+			for line := range strings.Lines(ca.PEM) {
+				t.row(strings.TrimSpace(line))
+			}
+		}, gridCA),
+		a.certificateSetCommand(),
+		adminCommand(a, &cobra.Command{Use: "remove USE", Short: "Go back to the grid CA's certificates"},
+			describeDeleted, func(ctx context.Context, node *admin.Client, args []string) (deleted, error) {
+				return deleted{"certificate", args[0]}, node.RemoveCertificate(ctx, custom.Use(args[0]))
+			}),
+	)
+	cmd.Long = "USE is s3, for S3 and the endpoints without a certificate of their own, or manager, for the admin address."
+	return cmd
+}
+
+func gridCA(ctx context.Context, node *admin.Client, _ []string) (admin.Certificate, error) {
+	all, err := node.Certificates(ctx)
+	if err != nil {
+		return admin.Certificate{}, err
+	}
+	i := slices.IndexFunc(all, func(c admin.Certificate) bool { return c.Use == admin.UseCA })
+	if i < 0 {
+		return admin.Certificate{}, errors.New("the node lists no CA")
+	}
+	return all[i], nil
+}
+
+func (a *app) certificateSetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "set USE", Short: "Install a custom certificate on every node, without a restart",
+		Example: "  sgd grid certificate set s3 --certificate s3.pem --key s3.key",
+	}
+	chain := cmd.Flags().String("certificate", "", "a PEM `file` with the certificate, and then its chain")
+	key := cmd.Flags().String("key", "", "a PEM `file` with its key, unless that is in the same")
+	requireFlag(cmd, "certificate")
+	describe := func(t *table, installed admin.Certificate) { describeCertificates(t, []admin.Certificate{installed}) }
+	return adminCommand(a, cmd, describe,
+		func(ctx context.Context, node *admin.Client, args []string) (admin.Certificate, error) {
+			upload, err := readUpload(*chain, *key)
+			if err != nil {
+				return admin.Certificate{}, err
+			}
+			return node.InstallCertificate(ctx, custom.Use(args[0]), *upload)
+		})
+}
+
+func describeCertificates(t *table, all []admin.Certificate) {
+	t.row("USE", "SOURCE", "EXPIRES", "SUBJECT", "NAMES")
+	for _, c := range all {
+		t.row(string(c.Use), string(c.Source), timeCell(c.Expires), c.Subject, listCell(c.Names))
+	}
+}
