@@ -49,8 +49,10 @@ func (s *Services) ilmRoutes() []route {
 		handle(simulateILM, func(r *http.Request, proposal scanner.Proposal) (scanner.Simulation, error) {
 			return s.ILM.Simulate(r.Context(), proposal)
 		}).about("Count what an ILM policy would do"),
-		handle(getILMStatus, func(*http.Request, none) (scanner.Status, error) { return s.ILM.Status() }).
-			about("Show the ILM scanner's state").forViewers(),
+		handle(getILMStatus, func(r *http.Request, _ none) (scanner.Status, error) {
+			status, err := s.ILM.Status()
+			return ilmStatusFor(r, status), err
+		}).about("Show the ILM scanner's state").forViewers(),
 		handle(startILMPass, func(*http.Request, none) (ILMPass, error) {
 			number, err := s.ILM.Ask()
 			return ILMPass{number}, err

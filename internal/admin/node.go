@@ -63,8 +63,11 @@ func (s *Services) nodeRoutes() []route {
 		})
 	}
 	return []route{
-		handle(getStatus, func(r *http.Request, _ none) (Status, error) { return s.Node.Status(r.Context()), nil }).
-			about("Show the node's health, alerts, capacity and drives").forViewers().onNode(),
+		handle(getStatus, func(r *http.Request, _ none) (Status, error) {
+			status := s.Node.Status(r.Context())
+			status.ILM = ilmStatusFor(r, status.ILM)
+			return status, nil
+		}).about("Show the node's health, alerts, capacity and drives").forViewers().onNode(),
 		adding(addDrive, func(_ *http.Request, drive NewDrive) (DriveChange, error) { return s.Node.AddDrive(drive) }).
 			about("Format a device and add it to the node").onNode(),
 		adding(replaceDrive, func(r *http.Request, drive NewDrive) (DriveChange, error) {

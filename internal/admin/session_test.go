@@ -148,13 +148,9 @@ type troubled struct {
 
 func (c *troubled) Sync(context.Context) error { return c.failure }
 
-type troubledNode struct{ Node }
-
-func (troubledNode) Status(context.Context) Status { return Status{State: StateDegraded} }
-
 func TestANodeThatIsCutOffShowsAdministratorsOnlyItsState(t *testing.T) {
 	services, grid := newServices(t), &troubled{}
-	services.Cluster, services.Node = grid, troubledNode{}
+	services.Cluster, services.Node = grid, fixedStatus{status: Status{State: StateDegraded}}
 	handler := handlerOf(t, services)
 	staffed(t, handler)
 	bob := signedIn(t, handler, "acme", "bob")

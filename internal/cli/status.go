@@ -151,6 +151,9 @@ func describeStatus(t *table, s admin.Status) {
 		describePlacements(t, s.Protection)
 	}
 	describeScanner(t, s.ILM)
+	if s.ILM.Problem != "" {
+		t.row("ILM had to leave:", s.ILM.Problem)
+	}
 	if !s.LastScrub.IsZero() {
 		t.row("Last routine scrub:", timeCell(s.LastScrub))
 	}

@@ -221,8 +221,8 @@ func (l *alerts) addILM(status *admin.Status, failure error) {
 	}
 	if stuck := status.ILM.Unachievable + status.ILM.Failed; stuck > 0 {
 		l.problem("ILMUnachievable", alert.Major,
-			fmt.Sprintf("ILM had to leave %d of the objects as they were, such as %s.", stuck, status.ILM.Problem),
-			"'sgd ilm explain' says why. Add the drives that the policy needs, or change it.")
+			fmt.Sprintf("ILM had to leave %d of the objects as they were.", stuck),
+			"'sgd status' names one, and 'sgd ilm explain' says why. Add the drives that the policy needs, or change it.")
 	}
 	if status.ILM.Settling {
 		l.problem("ILMSettling", alert.Minor, admin.ILMSettling, waitForIt)

@@ -9,12 +9,10 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	"sgd/internal/admin"
-	"sgd/internal/alert"
 	"sgd/internal/config"
 	"sgd/internal/statedir"
 	"sgd/internal/units"
@@ -157,21 +155,12 @@ func headline(s admin.Status) string {
 		parts = append(parts, taskLine(task))
 	}
 	if len(s.Problems) > 0 {
-		parts = append(parts, forAnybody(s.Problems[0], s.Alerts))
+		parts = append(parts, fmt.Sprintf("%.300s", s.Problems[0]))
 	}
 	if len(s.Problems) > 1 {
 		parts = append(parts, fmt.Sprintf("'sgd status' has %d more.", len(s.Problems)-1))
 	}
 	return strings.Join(parts, " ")
-}
-
-// forAnybody keeps the names of tenants' objects from the machine's other users, who can read the status line.
-func forAnybody(problem string, alerts []alert.Alert) string {
-	namesObject := func(a alert.Alert) bool { return a.Code == "ILMUnachievable" && a.Message == problem }
-	if slices.ContainsFunc(alerts, namesObject) {
-		return "ILM had to leave some objects as they were."
-	}
-	return fmt.Sprintf("%.300s", problem)
 }
 
 func taskLine(task admin.Task) string {
