@@ -93,6 +93,12 @@ func (d *dispatcher) answerPeer(routes []route) peer.Handler {
 	mux := http.NewServeMux()
 	mount := func(pattern string, serve func(http.ResponseWriter, *http.Request) error) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			// As in net/http, a handler that panics fails only its request.
+			defer func() {
+				if cause := recover(); cause != nil {
+					w.(*recorder).Failure = d.explain(r, fmt.Errorf("the handler gave up: %v", cause))
+				}
+			}()
 			if err := serve(w, r); err != nil {
 				w.(*recorder).Failure = d.explain(r, err)
 			}

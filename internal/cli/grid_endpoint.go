@@ -42,7 +42,7 @@ func (a *app) endpointCreateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "create NAME",
 		Short: "Make an endpoint",
-		Long:  "Unless flags say otherwise, it speaks HTTPS with the grid CA's certificates, to all tenants, on all nodes.",
+		Long:  "Unless flags say otherwise, it speaks HTTPS with the grid's certificate, to all tenants, on all nodes.",
 		Example: `  sgd grid endpoint create public --port 10443
   sgd grid endpoint create backup --port 443 --ha-group s3 --allow-tenant acme --certificate s3.pem --key s3.key`,
 	}
@@ -69,7 +69,7 @@ func (a *app) endpointSetCommand() *cobra.Command {
 	}
 	read := offerEndpointFlags(cmd)
 	name := cmd.Flags().String("name", "", "rename it to this `name`")
-	remove := cmd.Flags().Bool("remove-certificate", false, "go back to the grid CA's certificates")
+	remove := cmd.Flags().Bool("remove-certificate", false, "go back to the grid's certificate for S3")
 	cmd.MarkFlagsMutuallyExclusive("certificate", "remove-certificate")
 	cmd.MarkFlagsOneRequired("name", "port", "protocol", "certificate", "key", "remove-certificate", "all-tenants",
 		"allow-tenant", "block-tenant", "all-nodes", "gateways", "node", "ha-group")
@@ -187,7 +187,7 @@ func certificateCell(e admin.Endpoint) string {
 	case e.Protocol == endpoint.HTTP:
 		return "-"
 	case e.Certificate == nil:
-		return "the grid CA's"
+		return "the grid's"
 	}
 	return "own, until " + timeCell(e.Certificate.Expires)
 }

@@ -12,8 +12,8 @@ import (
 	"sgd/internal/secret"
 )
 
-// certificateWarning is how long before its end a certificate raises an alert. The CA's are renewed a day earlier.
-const certificateWarning = 29 * 24 * time.Hour
+// certificateWarning is how long before its end a certificate raises an alert.
+const certificateWarning = 30 * 24 * time.Hour
 
 // shownCertificates decides which certificate each of a node's ports shows.
 type shownCertificates struct {
@@ -89,7 +89,11 @@ func (c *shownCertificates) InUse() []admin.Certificate {
 
 func (c *shownCertificates) alerts() (found []alert.Alert) {
 	for _, certificate := range c.InUse() {
-		if certificate.Expires.Sub(c.now()) > certificateWarning {
+		warnFrom := certificate.Expires.Add(-certificateWarning)
+		if certificate.Source == admin.FromGridCA {
+			warnFrom = warnFrom.Add(time.Hour) // Its renewal is due at the same moment.
+		}
+		if c.now().Before(warnFrom) {
 			continue
 		}
 		a := alert.Alert{Code: "CertificateExpiring", Severity: alert.Minor, Subject: string(certificate.Use)}
