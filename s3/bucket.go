@@ -165,12 +165,3 @@ func (r *request) putVersioning() error {
 	}
 	return r.configure(func(s *object.Settings) { s.Versioning = cmp.Or(object.Versioning(status), s.Versioning) })
 }
-
-func (r *request) getNotification() error {
-	r.beginXML("NotificationConfiguration")
-	return r.sendXML()
-}
-
-func (r *request) getReplication() error {
-	return noReplication.errorf("The bucket has no replication configuration.")
-}

@@ -7,6 +7,7 @@ import (
 
 	"sgd/internal/grid"
 	"sgd/internal/object"
+	"sgd/internal/platform"
 	"sgd/internal/tenant"
 )
 
@@ -28,6 +29,8 @@ type Config struct {
 	Random io.Reader // seeds the request IDs; without it, the clock does
 	Logger *slog.Logger
 
+	// Platform, if set, has the endpoints that a bucket's configuration can name.
+	Platform *platform.Service
 	// Gate, if set, is passed by every request but OPTIONS. One that it refuses gets 503.
 	Gate Gate
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.

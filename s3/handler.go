@@ -23,6 +23,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"sgd/internal/object"
 	"sgd/s3/policy"
 	"sgd/s3/signature"
 	"sgd/s3/xmldoc"
@@ -137,6 +138,9 @@ func (r *request) run() (err error) {
 	}
 	if err := r.admit(); err != nil {
 		return err
+	}
+	if !r.reads() {
+		r.ctx = object.WithOrigin(r.ctx, r)
 	}
 	if err := r.op.handle(r); err != nil {
 		return r.hideAbsence(err)

@@ -104,10 +104,12 @@ func settingOperations() []operation {
 
 		op("GetBucketNotificationConfiguration", get, "notification", policy.GetBucketNotification,
 			(*request).getNotification),
-		op("PutBucketNotificationConfiguration", put, "notification", policy.PutBucketNotification, unimplemented),
+		op("PutBucketNotificationConfiguration", put, "notification", policy.PutBucketNotification,
+			(*request).putNotification),
 		op("GetBucketReplication", get, "replication", policy.GetReplicationConfiguration, (*request).getReplication),
-		op("PutBucketReplication", put, "replication", policy.PutReplicationConfiguration, unimplemented),
-		op("DeleteBucketReplication", del, "replication", policy.DeleteReplicationConfiguration, unimplemented),
+		op("PutBucketReplication", put, "replication", policy.PutReplicationConfiguration, (*request).putReplication),
+		op("DeleteBucketReplication", del, "replication", policy.DeleteReplicationConfiguration,
+			(*request).deleteReplication),
 	}
 }
 
@@ -122,9 +124,10 @@ func gridOperations() []operation {
 		op("PutBucketLastAccessTime", put, paramLastAccess, policy.PutBucketLastAccessTime, (*request).putLastAccess),
 		op("GetBucketCompliance", get, paramCompliance, policy.GetBucketCompliance, (*request).getCompliance),
 		op("PutBucketCompliance", put, paramCompliance, policy.PutBucketCompliance, (*request).putCompliance),
-		op("GetBucketMetadataNotification", get, search, policy.GetBucketMetadataNotification, unimplemented),
-		op("PutBucketMetadataNotification", put, search, policy.PutBucketMetadataNotification, unimplemented),
-		op("DeleteBucketMetadataNotification", del, search, policy.DeleteBucketMetadataNotification, unimplemented),
+		op("GetBucketMetadataNotification", get, search, policy.GetBucketMetadataNotification, (*request).getSearch),
+		op("PutBucketMetadataNotification", put, search, policy.PutBucketMetadataNotification, (*request).putSearch),
+		op("DeleteBucketMetadataNotification", del, search, policy.DeleteBucketMetadataNotification,
+			(*request).deleteSearch),
 	}
 }
 

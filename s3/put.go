@@ -113,8 +113,12 @@ func (r *request) store(body *signature.Body) (*object.Info, error) {
 	if err != nil {
 		return nil, err
 	}
+	cause := object.ByPut
+	if r.form != nil {
+		cause = object.ByPost
+	}
 	info, err := r.Objects.Put(r.ctx, r.bucket, &object.PutRequest{
-		Key: r.target.Key, Body: objectBody(body), Attributes: r.attributes,
+		Key: r.target.Key, Body: objectBody(body), Attributes: r.attributes, Cause: cause,
 		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy, Conditions: conditions,
 	})
 	if err != nil {

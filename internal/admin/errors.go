@@ -14,6 +14,7 @@ import (
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/peer"
+	"sgd/internal/platform"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/s3/policy"
@@ -115,6 +116,13 @@ func toError(err error) *Error {
 		{endpoint.ErrNotFound, CodeNotFound},
 		{endpoint.ErrTaken, CodeExists},
 		{endpoint.ErrLimit, CodeLimit},
+		{platform.ErrInvalid, CodeInvalid},
+		{platform.ErrNotFound, CodeNotFound},
+		{platform.ErrExists, CodeExists},
+		{platform.ErrLimit, CodeLimit},
+		{platform.ErrInUse, CodeInUse},
+		{platform.ErrSwitchedOff, CodeRefused},
+		{platform.ErrTestFailed, CodeRefused},
 		{scanner.ErrInvalid, CodeInvalid},
 		{scanner.ErrUnconfirmed, CodeRefused},
 		{scanner.ErrNotFound, CodeNotFound},

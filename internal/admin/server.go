@@ -17,6 +17,8 @@ import (
 	"sgd/internal/grid"
 	"sgd/internal/network"
 	"sgd/internal/peer"
+	"sgd/internal/platform"
+	"sgd/internal/platform/outbox"
 	"sgd/internal/tenant"
 )
 
@@ -40,8 +42,10 @@ type Services struct {
 	Access       *access.Service
 	Certificates Certificates
 	// Self is this node, and Peers its way to the others. Peers is nil for a node that is alone.
-	Self  disk.NodeID
-	Peers *peer.Network
+	Self     disk.NodeID
+	Peers    *peer.Network
+	Platform *platform.Service
+	Outbox   *outbox.Outbox
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 	// Pages may be nil. It gets the requests that are not for the API, from anybody.
@@ -58,6 +62,7 @@ func (s *Services) routes() []route {
 		s.current(s.storageRoutes()),
 		s.current(slices.Concat(s.adminRoutes(), s.apiTokenRoutes())),
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
+		s.current(s.platformRoutes()),
 		s.clusterRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),

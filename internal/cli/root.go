@@ -78,6 +78,7 @@ func (a *app) rootCommand() *cobra.Command {
 		newBenchCommand(a),
 		a.administratorsCommand(),
 		a.tenantCommand(),
+		a.platformEndpointCommand(),
 		a.ilmCommand(),
 		a.gridCommand(),
 		a.netCommand(),

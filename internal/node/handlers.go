@@ -70,7 +70,8 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.openAccess(keyring)
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
-		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints, S3: &n.front.forS3,
+		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
+		Platform: n.Platform, Outbox: n.Outbox, S3: &n.front.forS3,
 		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers,
 	}, token)
 	if err != nil {
@@ -79,7 +80,8 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.front.forAdmin.set(adminHandler)
 	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
-		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
+		Platform: n.Platform,
+		Now:      n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	}))
 	return nil
 }

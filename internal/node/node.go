@@ -36,6 +36,7 @@ import (
 	"sgd/internal/maintenance"
 	"sgd/internal/network"
 	"sgd/internal/object"
+	"sgd/internal/platform"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
 	"sgd/internal/roster"
@@ -89,6 +90,7 @@ type Node struct {
 	// Outbound guards the connections to other systems.
 	Outbound *outbound.Guard
 	Outbox   *outbox.Outbox
+	Platform *platform.Service
 
 	config   *config.Config
 	env      Env
@@ -196,6 +198,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	})
 	n.Outbox = outbox.New(outbox.Config{Meta: n.Storage.Meta, Now: env.Now, Log: env.Log})
 	n.AddAlerts(n.Outbox.Alerts)
+	n.openPlatform(keyring)
 	n.ILM.Attach(n.Objects)
 	return nil
 }
@@ -204,7 +207,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
-		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run,
+		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run, n.Platform.Run,
 	}
 }
 

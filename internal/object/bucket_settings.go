@@ -117,6 +117,9 @@ func (b *Bucket) normalize() (err error) {
 	if err := validateCORS(b.CORS); err != nil {
 		return err
 	}
+	if err := b.normalizeServices(); err != nil {
+		return err
+	}
 	return b.normalizeLifecycle()
 }
 

@@ -40,7 +40,11 @@ const (
 )
 
 // Origin says who asked for a change. It is zero for the grid's own.
-type Origin struct{ Principal, SourceIP, RequestID string }
+type Origin struct {
+	Principal, SourceIP, RequestID string
+	// Mirrored says that the request came from CloudMirror.
+	Mirrored bool
+}
 
 // Originator is asked for the Origin only if somebody wants to know.
 type Originator interface{ Origin() Origin }
@@ -94,3 +98,6 @@ func (c *keyChange) note(kind ChangeKind, v *version) {
 		watch(c.txn, &c.noted)
 	}
 }
+
+// Peek is Get for the grid's own reads, which do not count as an access.
+func (s *Store) Peek(b *Bucket, req *GetRequest) (*Object, error) { return s.openHeld(b, req, nil) }

@@ -10,12 +10,16 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
 	connectTimeout   = 10 * time.Second
+	recheckEvery     = time.Second
 	idleTimeout      = 30 * time.Second
 	idlePerHost      = 32
 	maxResponseHeads = 64 << 10
@@ -62,11 +66,39 @@ func (g *Guard) DialContext(ctx context.Context, network, address string) (net.C
 	return g.Dialer().DialContext(ctx, network, address)
 }
 
+// watchedConn asks the policy again while it is in use, since a busy connection would outlive its exception.
+type watchedConn struct {
+	net.Conn
+	guard   *Guard
+	checked rate.Sometimes
+	refusal atomic.Pointer[error]
+}
+
+func (g *Guard) dialWatched(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := g.DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return &watchedConn{Conn: conn, guard: g, checked: rate.Sometimes{Interval: recheckEvery}}, nil
+}
+
+func (c *watchedConn) Write(p []byte) (int, error) {
+	c.checked.Do(func() {
+		if err := c.guard.policy().Check(c.RemoteAddr().(*net.TCPAddr).AddrPort().Addr()); err != nil {
+			c.refusal.Store(&err)
+		}
+	})
+	if refusal := c.refusal.Load(); refusal != nil {
+		return 0, *refusal
+	}
+	return c.Conn.Write(p)
+}
+
 // Transport returns a guarded transport with its own connections. A nil config trusts the system's CAs.
 // Requests have no deadline but their context's.
 func (g *Guard) Transport(config *tls.Config) *http.Transport {
 	return &http.Transport{
-		DialContext: g.DialContext, TLSClientConfig: config, TLSHandshakeTimeout: connectTimeout,
+		DialContext: g.dialWatched, TLSClientConfig: config, TLSHandshakeTimeout: connectTimeout,
 		IdleConnTimeout: idleTimeout, MaxIdleConnsPerHost: idlePerHost, MaxResponseHeaderBytes: maxResponseHeads,
 		// An object that is stored as gzip must arrive as it is.
 		DisableCompression: true,

@@ -8,6 +8,9 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
 )
 
 func get(client *http.Client, url string) error {
@@ -27,8 +30,9 @@ func countingServer(t *testing.T) (*httptest.Server, *atomic.Int64) {
 
 func TestTheDialledAddressDecides(t *testing.T) {
 	server, requests := countingServer(t)
-	var policy Policy
-	guard := NewGuard(func() Policy { return policy })
+	var policy atomic.Pointer[Policy]
+	policy.Store(&Policy{})
+	guard := NewGuard(func() Policy { return *policy.Load() })
 	client := guard.Client(nil)
 	for _, url := range []string{server.URL, strings.Replace(server.URL, "127.0.0.1", "localhost", 1)} {
 		if err := get(client, url); !errors.Is(err, ErrForbidden) || requests.Load() != 0 {
@@ -38,10 +42,13 @@ func TestTheDialledAddressDecides(t *testing.T) {
 	if guard.CheckHost("[::1]") == nil || guard.CheckHost("example.test") != nil {
 		t.Error("CheckHost should refuse loopback and leave names to the dialer")
 	}
-	policy.Allowed = Loopback()
+	policy.Store(&Policy{Allowed: Loopback()})
 	if err := get(client, server.URL); err != nil || requests.Load() != 1 {
 		t.Errorf("once allowed: %v, after %d requests", err, requests.Load())
 	}
+	policy.Store(&Policy{})
+	require.Eventually(t, func() bool { return errors.Is(get(client, server.URL), ErrForbidden) },
+		time.Minute, 50*time.Millisecond, "the open connection outlives its exception")
 }
 
 func TestNoRedirectAndNoProxy(t *testing.T) {
