@@ -39,6 +39,8 @@ type Plan struct {
 	Replicas []raid.Placement
 	// Fallbacks are tried in order for a replica that has no room or too few drives.
 	Fallbacks []raid.Placement
+	// Rule names the rule that Replicas meet. It is empty if they are only for now.
+	Rule string
 }
 
 // Planner places objects as they arrive.

@@ -13,7 +13,9 @@ const standardInterim = 2
 // Ingest plans new bytes. revisit says that the scanner can do better as soon as the object is whole.
 func (p *Policy) Ingest(o *Object, reducedRedundancy bool, drives Drives) (plan Plan, revisit bool, err error) {
 	if p.BuiltIn() {
-		return drives.DefaultPlan(o.Size), false, nil
+		plan = drives.DefaultPlan(o.Size)
+		plan.Rule = BuiltInRule
+		return plan, false, nil
 	}
 	r := p.match(o)
 	if r.ingest == dualCommit {
@@ -35,6 +37,9 @@ func (p *Policy) Ingest(o *Object, reducedRedundancy bool, drives Drives) (plan 
 	}
 	if r.ingest == balanced {
 		plan.Fallbacks = drives.interimPlacements(reducedRedundancy)
+	}
+	if o.Size >= 0 {
+		plan.Rule = r.name
 	}
 	return plan, o.Size < 0, nil
 }

@@ -73,16 +73,16 @@ func TestIngestBehaviours(t *testing.T) {
 		want       Plan
 		revisit    bool
 	}{
-		{"strict", 3, 3, false, Plan{Replicas: final}, false},
-		{"strict", 3, 3, true, Plan{Replicas: final}, false},
-		{"balanced", 3, 3, false, Plan{final, two}, false},
-		{"balanced", 3, 3, true, Plan{final, one}, false},
-		{"balanced", 3, 2, false, Plan{two[:1], two[1:]}, false},
-		{"balanced", 3, 2, true, Plan{one[:1], one[1:]}, false},
-		{"dualCommit", 3, 3, false, Plan{two[:1], two[1:]}, true},
-		{"dualCommit", 3, 3, true, Plan{one[:1], one[1:]}, true},
-		{"dualCommit", 1, 3, false, Plan{two[1:], list{}}, true},
-		{"dualCommit", 0, 1, false, Plan{one[1:], list{}}, true},
+		{"strict", 3, 3, false, Plan{final, nil, "r"}, false},
+		{"strict", 3, 3, true, Plan{final, nil, "r"}, false},
+		{"balanced", 3, 3, false, Plan{final, two, "r"}, false},
+		{"balanced", 3, 3, true, Plan{final, one, "r"}, false},
+		{"balanced", 3, 2, false, Plan{two[:1], two[1:], ""}, false},
+		{"balanced", 3, 2, true, Plan{one[:1], one[1:], ""}, false},
+		{"dualCommit", 3, 3, false, Plan{two[:1], two[1:], ""}, true},
+		{"dualCommit", 3, 3, true, Plan{one[:1], one[1:], ""}, true},
+		{"dualCommit", 1, 3, false, Plan{two[1:], list{}, ""}, true},
+		{"dualCommit", 0, 1, false, Plan{one[1:], list{}, ""}, true},
 	} {
 		policy := parsed(t, only("ingest: "+c.ingest+", "+tiered))
 		plan, revisit, err := policy.Ingest(sample(), c.reduced, drivesOf(c.flash, c.hdd))
@@ -105,7 +105,9 @@ func TestCreationTimeNeedsDualCommitOrNoPolicy(t *testing.T) {
 	plan, revisit, err := Default().Ingest(o, true, drivesOf(3, 6))
 	require.NoError(t, err)
 	require.False(t, revisit)
-	require.Equal(t, drivesOf(3, 6).DefaultPlan(o.Size), plan)
+	want := drivesOf(3, 6).DefaultPlan(o.Size)
+	want.Rule = BuiltInRule
+	require.Equal(t, want, plan)
 }
 
 func TestUnknownSizeCountsAsHugeAndIsLookedAtAgain(t *testing.T) {

@@ -72,7 +72,7 @@ func (w *worker) drainOldest(ctx context.Context, ages *histogram) error {
 	w.counts = Counts{} // The second walk meets the failures of the first again.
 	return w.eachDrainable(ctx, oldest.reaches, func(d drainable) {
 		oldest.take(d.warmed, d.onFlash)
-		w.place(ctx, d.bucket, d.version, d.wants, &w.counts.Drained)
+		w.place(ctx, d.bucket, d.version, d.rule, d.wants, &w.counts.Drained)
 	})
 }
 
@@ -80,6 +80,7 @@ func (w *worker) drainOldest(ctx context.Context, ages *histogram) error {
 type drainable struct {
 	bucket  *object.Bucket
 	version *object.Scanned
+	rule    string
 	warmed  time.Time
 	wants   []blob.Want
 	// onFlash is what moving it frees.
@@ -112,7 +113,7 @@ func (w *worker) eachDrainable(ctx context.Context, oldEnough func(time.Time) bo
 }
 
 func (sv *survey) weigh(b *object.Bucket, v *object.Scanned, decision *ilm.Decision) (drainable, error) {
-	d := drainable{bucket: b, version: v, warmed: decision.Warmed}
+	d := drainable{bucket: b, version: v, rule: decision.Rule, warmed: decision.Warmed}
 	for _, target := range decision.Targets {
 		d.wants = append(d.wants, sv.want(target.Drained(), target.Drained()))
 	}

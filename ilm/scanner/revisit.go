@@ -142,6 +142,7 @@ func (w *worker) revisit(ctx context.Context, due, unfinished map[objectKey]remi
 	})
 	// Keys of one bucket are settled together, so that their removals share flushes.
 	var batch page
+	w.confirms = true
 	settle := func() error {
 		w.renew()
 		err := w.settle(ctx, batch.bucket, batch.versions)

@@ -37,6 +37,8 @@ type Config struct {
 	Pace raid.Pace
 	Now  func() time.Time
 	Log  *slog.Logger
+	// Acted may be nil. It is called concurrently.
+	Acted func(*Event)
 }
 
 // Service is a grid's ILM. It is safe for concurrent use.

@@ -32,6 +32,8 @@ type worker struct {
 	waited time.Duration
 	// report, if set, shows the counts, since a page of large objects can take hours.
 	report func()
+	// confirms says that the keys have just changed, so that a current version is told of even if it need not move.
+	confirms bool
 }
 
 type destination [ilm.MaxPlacements]raid.Placement
@@ -124,6 +126,9 @@ func (w *worker) settle(ctx context.Context, b *object.Bucket, versions []object
 	for n, err := range w.removeAll(len(due), func(n int) error { return w.remove(ctx, b, &versions[due[n]]) }) {
 		i := due[n]
 		removed[i] = w.countRemoval(ctx, b, &versions[i], fates[i].keeper, err)
+		if err == nil {
+			w.tell(removal(b, &versions[i], &fates[i]))
+		}
 	}
 	for i := range versions {
 		v := &versions[i]
@@ -131,7 +136,7 @@ func (w *worker) settle(ctx context.Context, b *object.Bucket, versions []object
 			continue
 		}
 		if !removed[i] {
-			w.place(ctx, b, v, w.wants(&fates[i].Decision), &w.counts.Moved)
+			w.place(ctx, b, v, fates[i].Rule, w.wants(&fates[i].Decision), &w.counts.Moved)
 		}
 		w.counts.Scanned++
 	}
@@ -190,10 +195,15 @@ func (w *worker) countRemoval(ctx context.Context, b *object.Bucket, v *object.S
 }
 
 // place starts to move a version unless it is as wanted. The tally counts it when that is done.
-func (w *worker) place(ctx context.Context, b *object.Bucket, v *object.Scanned, wants []blob.Want, tally *Tally) {
+func (w *worker) place(
+	ctx context.Context, b *object.Bucket, v *object.Scanned, rule string, wants []blob.Want, tally *Tally,
+) {
 	blobs, err := w.findMisplaced(b, v, wants)
 	if err != nil {
 		w.fail(ctx, b, v.Key, err)
+	}
+	if err == nil && len(blobs.refs) == 0 && w.confirms && v.IsLatest {
+		w.tell(placement(b, v, rule, wants))
 	}
 	if err != nil || len(blobs.refs) == 0 {
 		return
@@ -211,11 +221,13 @@ func (w *worker) place(ctx context.Context, b *object.Bucket, v *object.Scanned,
 		return
 	}
 	key, size := v.Key, v.Size // Not v: it would keep its whole page in memory.
+	met := placement(b, v, rule, wants)
 	w.spendFlash(wants, size)
 	w.move(ctx, blobs, wants, func(err error) {
 		switch {
 		case err == nil:
 			tally.count(size)
+			w.tell(met)
 		case blob.Unplaceable(err):
 			w.full[to] = err
 			w.unachievable(b, key, err.Error())

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync/atomic"
 
 	"sgd/ilm"
 	"sgd/internal/meta"
@@ -25,6 +26,8 @@ type Pending struct {
 	staged bool
 	// session is the one that the earlier pages were marked in.
 	session uint64
+	// fellBack says that some bytes may not be where the plan wants them most.
+	fellBack atomic.Bool
 }
 
 // Write streams body to the drives until io.EOF, and returns when it is flushed with the plan's
@@ -113,6 +116,7 @@ func (p *Pending) appendReplica(ctx context.Context, replica *Replica, wanted ra
 		full := errors.Is(err, raid.ErrNoSpace)
 		for _, fallback := range p.plan.Fallbacks {
 			if Unplaceable(err) {
+				p.fellBack.Store(true)
 				err = attempt(fallback)
 				full = full || errors.Is(err, raid.ErrNoSpace)
 			}
@@ -148,6 +152,14 @@ func (p *Pending) startPage(ctx context.Context) error {
 	}
 	p.page = make(Page, len(p.plan.Replicas))
 	return nil
+}
+
+// Met returns the plan if all bytes are as its rule wants them, and otherwise nil.
+func (p *Pending) Met() *ilm.Plan {
+	if p.plan.Rule == "" || p.fellBack.Load() {
+		return nil
+	}
+	return &p.plan
 }
 
 // Ref is what to store in order to own the blob.

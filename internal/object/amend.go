@@ -90,6 +90,7 @@ func (s *Store) Touch(ctx context.Context, b *Bucket, info *Info) {
 
 // describe completes a version's Info with what the bucket's lifecycle and links say.
 func (v *version) describe(b *Bucket) *Info {
+	v.UUID = v.id
 	if b.Lifecycle != nil && !v.noncurrent && !v.DeleteMarker {
 		subject := lifecycle.Version{Key: v.Key, Size: v.Size, Tags: v.Tags, Created: v.Modified}
 		v.Expiration = b.Lifecycle.Evaluate(subject).Expiry

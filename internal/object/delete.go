@@ -51,11 +51,21 @@ func (c *keyChange) deleteCurrent(req *DeleteRequest) (Deleted, error) {
 		marker := &version{}
 		marker.DeleteMarker = true
 		err = c.install(head, marker)
-		return Deleted{VersionID: marker.VersionID, DeleteMarker: true}, err
+		return Deleted{VersionID: marker.VersionID, DeleteMarker: true, Removed: head.replaced.entry()}, err
 	case head.current != nil:
 		err = c.remove(head.current, req.BypassGovernance)
 	}
-	return Deleted{}, err
+	return Deleted{Removed: head.current.entry()}, err
+}
+
+// entry is nil for no version. It is a copy, so that a batch does not hold its versions' metadata.
+func (v *version) entry() *Entry {
+	if v == nil {
+		return nil
+	}
+	entry := v.Entry
+	entry.UUID = v.id
+	return &entry
 }
 
 func (c *keyChange) deleteVersion(req *DeleteRequest) (Deleted, error) {
@@ -66,7 +76,8 @@ func (c *keyChange) deleteVersion(req *DeleteRequest) (Deleted, error) {
 	if err := req.check(v); err != nil {
 		return Deleted{}, err
 	}
-	return Deleted{VersionID: req.VersionID, DeleteMarker: v.DeleteMarker}, c.remove(v, req.BypassGovernance)
+	deleted := Deleted{VersionID: req.VersionID, DeleteMarker: v.DeleteMarker, Removed: v.entry()}
+	return deleted, c.remove(v, req.BypassGovernance)
 }
 
 // DeleteMany is DeleteObjects. The outcomes are in the order of the requests. Keys are deleted concurrently, and

@@ -3,6 +3,7 @@ package object
 import (
 	"time"
 
+	"sgd/ilm"
 	"sgd/internal/checksum"
 	"sgd/internal/lifecycle"
 )
@@ -76,6 +77,8 @@ type Encryption struct {
 // Entry is what a listing shows of a version or a delete marker.
 type Entry struct {
 	Key string
+	// UUID names the version in the audit log, also if it is the null version. A listing may leave it zero.
+	UUID [16]byte
 	// VersionID is NullVersion in an unversioned bucket too, where responses leave the header out.
 	VersionID    string
 	IsLatest     bool
@@ -95,6 +98,9 @@ type Entry struct {
 type Info struct {
 	Entry
 	Attributes
+	// Met comes only from Put, and only if the version needs no further placing.
+	Met *ilm.Plan
+
 	Encryption EncryptionKind
 	LastAccess time.Time
 	Expiration lifecycle.Expiry // x-amz-expiration; zero unless a rule ends this version and it is current

@@ -169,7 +169,8 @@ func (m *model) doDeleteVersion() {
 		return
 	}
 	require.NoError(m.t, err)
-	require.Equal(m.t, Deleted{VersionID: v.id, DeleteMarker: v.marker}, deleted)
+	require.Equal(m.t, Deleted{VersionID: v.id, DeleteMarker: v.marker, Removed: deleted.Removed}, deleted)
+	require.Equal(m.t, v.id, deleted.Removed.VersionID)
 	m.drop(key, v.id)
 	require.ErrorIs(m.t, errOf(m.tryRead(m.b, at(key, v.id))), ErrNoSuchVersion)
 }

@@ -36,7 +36,7 @@ func TestPutSurvivesRestartWithEverythingItWasGiven(t *testing.T) {
 	require.Equal(t, Info{
 		Entry: Entry{
 			Key: "key", VersionID: info.VersionID, IsLatest: true, Size: 4, Modified: r.now(), ETag: md5Hex("data"),
-			Checksum: sum, ChecksumType: checksum.FullObject,
+			Checksum: sum, ChecksumType: checksum.FullObject, UUID: info.UUID,
 		},
 		Attributes: attributes, LastAccess: r.now(),
 	}, *info)
@@ -247,7 +247,11 @@ func TestDeleteMarkers(t *testing.T) {
 	}
 	require.ErrorIs(t, errOf(r.Get(r.ctx, b, at("key", "nonsense"))), ErrInvalidArgument)
 	require.ErrorIs(t, errOf(r.Get(r.ctx, b, at("key", NullVersion))), ErrNoSuchVersion)
-	require.Equal(t, marker, r.delete(b, "key", marker.VersionID))
+	require.Nil(t, marker.Removed)
+	removal := r.delete(b, "key", marker.VersionID)
+	require.True(t, removal.Removed.DeleteMarker)
+	removal.Removed = nil
+	require.Equal(t, marker, removal)
 	r.expect(b, at("key", ""), "data")
 }
 
@@ -262,8 +266,8 @@ func TestDeleteManyReportsEachOutcome(t *testing.T) {
 	})
 	require.NoError(t, err)
 	require.ErrorIs(t, outcomes[0].Err, ErrAccessDenied)
-	require.Equal(t, DeleteOutcome{Deleted: Deleted{VersionID: free.VersionID}}, outcomes[1])
-	require.Equal(t, outcomes[1], outcomes[2])
+	require.Equal(t, DeleteOutcome{Deleted: Deleted{VersionID: free.VersionID, Removed: &free.Entry}}, outcomes[1])
+	require.Equal(t, DeleteOutcome{Deleted: Deleted{VersionID: free.VersionID}}, outcomes[2], "it is gone already")
 	require.True(t, outcomes[3].DeleteMarker)
 	require.ErrorIs(t, errOf(r.DeleteMany(r.ctx, b, make([]DeleteRequest, MaxBatchDelete+1))), ErrMalformedXML)
 }

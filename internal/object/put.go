@@ -56,7 +56,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	if err != nil {
 		return nil, err
 	}
-	info.Checksum = stored.checksum
+	info.Checksum, info.Met = stored.checksum, stored.pending.Met()
 	return info, nil
 }
 

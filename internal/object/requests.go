@@ -125,6 +125,7 @@ type DeleteRequest struct {
 type Deleted struct {
 	VersionID    string // of the marker that was made, or as the request named it; otherwise empty
 	DeleteMarker bool   // a marker was made or removed
+	Removed      *Entry // what is gone for good, if anything
 }
 
 // DeleteOutcome is the result for one entry of DeleteObjects.
