@@ -42,22 +42,3 @@ type Config struct {
 	DocumentTimeout   time.Duration
 	LargePutBytes     int64
 }
-
-// Record describes a finished request, for audit and for counting.
-type Record struct {
-	RequestID string
-	Operation string // as S3 names it; empty if the request named none
-	Client    string // address and port
-	// Account, User and AccessKey are empty unless the request was authenticated.
-	Account         tenant.AccountID
-	User, AccessKey string // a Delegate has no key
-	Actor           string // a Delegate's, if any
-	Bucket, Key     string
-	BucketOwner     tenant.AccountID // empty if the bucket was not found
-	Status          int
-	// ErrorCode is empty on success. With a status of 200, the failure came after the status was sent.
-	ErrorCode         string
-	BytesIn, BytesOut int64 // of the bodies, as they travelled
-	Started           time.Time
-	Duration          time.Duration
-}

@@ -32,6 +32,7 @@ func (r *request) deleteObject() (err error) {
 	if err != nil {
 		return err
 	}
+	r.noteDeletion(req.Target, object.DeleteOutcome{Deleted: deleted})
 	r.setOptional(headerVersionID, deleted.VersionID)
 	if deleted.DeleteMarker {
 		r.set("x-amz-delete-marker", "true")
@@ -67,12 +68,14 @@ func (r *request) deleteObjects() error {
 	if err != nil {
 		return err
 	}
+	r.noted.Deletions = make([]Deletion, 0, len(entries))
 	w := r.beginXML("DeleteResult")
 	for i, entry := range entries {
 		outcome := object.DeleteOutcome{Err: denials[i]}
 		if outcome.Err == nil {
 			outcome, outcomes = outcomes[0], outcomes[1:]
 		}
+		r.noteDeletion(entry.Target, outcome)
 		if outcome.Err != nil || !quiet {
 			r.writeDeletion(w, entry.Target, outcome)
 		}

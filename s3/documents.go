@@ -106,6 +106,7 @@ func (r *request) readAll(body *signature.Body, limit int) ([]byte, error) {
 			if err := r.reauthorize(); err != nil {
 				return nil, err
 			}
+			r.noteDocument(data)
 			return data, checkMD5(body.ContentMD5(), data)
 		case err != nil:
 			return nil, err

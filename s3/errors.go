@@ -179,7 +179,7 @@ func explainStorage(err error) *refusal {
 // sendError reports whether the client could still be told.
 func (r *request) sendError(err error) bool {
 	explained := r.explain(err)
-	r.errorCode = explained.Code
+	r.errorCode, r.noted.ErrorStatus = explained.Code, explained.Status
 	if r.writeErr != nil || r.status != 0 && !r.padded {
 		return false
 	}

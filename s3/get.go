@@ -112,6 +112,7 @@ func (d *download) Write(p []byte) (int, error) {
 
 func (d *download) begin() {
 	r, info, span := d.request, d.info, d.span
+	r.noted.Version = info
 	r.describeValidity(info)
 	r.describeContent(info)
 	r.describeGuarded(info)

@@ -190,24 +190,3 @@ func (r *request) finish(err error) {
 	}
 	r.linger()
 }
-
-func (r *request) record() Record {
-	record := Record{
-		RequestID: r.id, Client: r.http.RemoteAddr, Bucket: r.bucketName, Key: r.target.Key,
-		Status: r.status, ErrorCode: r.errorCode, BytesIn: r.body.count, BytesOut: r.sent,
-		Started: r.started, Duration: r.Now().Sub(r.started),
-	}
-	if r.op != nil {
-		record.Operation = r.op.name
-	}
-	if id := r.identity; id != nil {
-		record.Account, record.User, record.AccessKey = id.Tenant.ID, id.User.Ref(), id.Key.ID
-	}
-	if delegate := r.delegate(); delegate != nil {
-		record.Actor = delegate.Actor
-	}
-	if r.bucket != nil {
-		record.BucketOwner = r.bucket.Owner
-	}
-	return record
-}

@@ -68,6 +68,7 @@ func (r *request) setExpiration(e lifecycle.Expiry) {
 
 // describeWritten sets the headers that every write of a whole object answers with.
 func (r *request) describeWritten(info *object.Info) {
+	r.noted.Version = info
 	if info.VersionID != object.NullVersion {
 		r.set(headerVersionID, info.VersionID)
 	}

@@ -138,8 +138,10 @@ func TestRangesAndConditions(t *testing.T) {
 	require.Equal(t, Record{
 		RequestID: record.RequestID, Operation: "GetObject", Client: record.Client, Account: c.account, User: "root",
 		AccessKey: c.key, Bucket: "bucket", Key: "key", BucketOwner: c.account, Status: 200, BytesOut: 10,
-		Started: record.Started, Duration: record.Duration,
+		Started: record.Started, Duration: record.Duration, Method: "GET", Header: record.Header,
+		Tenant: record.Tenant, Root: true, Outcome: Outcome{ClaimedKey: c.key, Version: record.Version},
 	}, record)
+	require.EqualValues(t, 10, record.Version.Size)
 }
 
 func FuzzRange(f *testing.F) {

@@ -124,7 +124,7 @@ func (r *request) store(body *signature.Body) (*object.Info, error) {
 	if err != nil {
 		return nil, err
 	}
-	if info.Size > r.LargePutBytes {
+	if r.noted.Large = info.Size > r.LargePutBytes; r.noted.Large {
 		r.Logger.Warn("an object above 5 GiB was stored with one request; multipart uploads suit it better",
 			"request", r.id, "bucket", r.bucketName, "key", r.target.Key, "size", info.Size)
 	}

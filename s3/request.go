@@ -47,6 +47,8 @@ type request struct {
 	attributes object.Attributes
 	form       *signature.Form
 	source     copySource
+
+	noted Outcome
 }
 
 func (h *handler) newRequest(w http.ResponseWriter, hr *http.Request) *request {
@@ -131,6 +133,7 @@ func (r *request) verify(check func(signature.Secrets) error) error {
 	}
 	var claimed *tenant.Identity
 	err := check(func(accessKey string) (secret string, found bool, err error) {
+		r.noted.ClaimedKey = accessKey
 		switch claimed, err = r.Tenants.Identify(accessKey); {
 		case errors.Is(err, tenant.ErrUnknownKey):
 			return "", false, nil
