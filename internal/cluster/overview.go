@@ -72,6 +72,8 @@ type NodeStatus struct {
 	LostDrives int        `json:"lostDrives"`
 	TotalBytes units.Size `json:"totalBytes"`
 	FreeBytes  units.Size `json:"freeBytes"`
+	// Grades divides the space of its working drives by their grade.
+	Grades []GradeSpace `json:"grades,omitempty"`
 	// HeldBytes is the shards that the grid has on it, with their parity and garbage.
 	HeldBytes units.Size `json:"heldBytes"`
 	// Votes counts the metadata groups that it votes in, and Leads those that it leads.
@@ -164,6 +166,9 @@ func (c *Cluster) describeNode(node roster.Node, exposure heal.Exposure) NodeSta
 		s.Fault, s.DownSeconds = fault.Error(), int64(silence/time.Second)
 	}
 	report, heard := c.Storage.ReportOf(node.ID)
+	if !node.Gateway {
+		s.Grades = spaceByGrade(report.Drives, c.Storage.Pool.ExtentSize())
+	}
 	for _, d := range report.Drives {
 		if node.Gateway {
 			break
