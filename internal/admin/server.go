@@ -58,7 +58,7 @@ type Services struct {
 func (s *Services) routes() []route {
 	return slices.Concat(
 		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
-		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.endpointRoutes())),
+		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.ilmEditorRoutes(), s.endpointRoutes())),
 		s.current(s.storageRoutes()),
 		s.current(slices.Concat(s.adminRoutes(), s.apiTokenRoutes())),
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),

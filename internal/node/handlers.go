@@ -11,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"sgd/internal/admin"
+	"sgd/internal/admin/web"
 	"sgd/internal/certs"
 	"sgd/internal/secret"
 	"sgd/s3"
@@ -72,7 +73,7 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
 		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
 		Platform: n.Platform, Outbox: n.Outbox, S3: &n.front.forS3,
-		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers,
+		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers, Pages: web.Handler(),
 	}, token)
 	if err != nil {
 		return err
