@@ -19,7 +19,16 @@ const (
 // Read parses a document whose root has one of the given names, in any namespace or none, and hands the root to
 // read. It returns the first fault: in the syntax, in what read asked for, or in what read left alone.
 func Read(data []byte, read func(root *Element), rootNames ...string) error {
-	root, err := parse(data)
+	return readWithin(MaxTokenBytes, data, read, rootNames)
+}
+
+// ReadLongText is Read for a document in which one text may take up nearly all of it.
+func ReadLongText(data []byte, read func(root *Element), rootNames ...string) error {
+	return readWithin(len(data)+1, data, read, rootNames)
+}
+
+func readWithin(tokenBytes int, data []byte, read func(root *Element), rootNames []string) error {
+	root, err := parse(data, tokenBytes)
 	if err != nil {
 		return err
 	}
@@ -31,13 +40,13 @@ func Read(data []byte, read func(root *Element), rootNames ...string) error {
 	return *root.fault
 }
 
-func parse(data []byte) (*Element, error) {
+func parse(data []byte, tokenBytes int) (*Element, error) {
 	source := &tokenSource{Reader: bytes.NewReader(bytes.TrimPrefix(data, []byte("\xEF\xBB\xBF")))}
 	decoder := xml.NewDecoder(source)
 	top := &Element{fault: new(error)}
 	path := []*Element{top}
 	for count := 0; ; {
-		source.left = MaxTokenBytes
+		source.left = tokenBytes
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			break
