@@ -118,7 +118,7 @@ func TestWhatWaitsWhenItsCauseGoes(t *testing.T) {
 	from.do("PUT /bucket/orphaned", "data")
 	require.Eventually(t, func() bool { return from.outbox.Local()[0].Obsolete == 3 }, patience, time.Millisecond)
 	to.setDown(false)
-	from.create(to.endpointFor("bucket"))
+	from.create(to.asEndpoint())
 	from.do("PUT /bucket/again", "data")
 	from.drain(urn)
 	require.Equal(t, 2, strings.Count(to.do("GET /bucket", "").body, "<Key>"))
@@ -152,7 +152,7 @@ func TestBucketConfigurations(t *testing.T) {
 		_, err := s.Create(t.Context(), s.account, platform.Settings{URN: urn, URL: "https://example.test"}, false)
 		require.NoError(t, err)
 	}
-	s.bucket("bucket", false)
+	s.makeBucket(false)
 	s.do("PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true")
 	named := replicationRule("a", bucket, "<ID>same</ID>")
 	for _, c := range []struct{ target, body, want string }{
@@ -209,4 +209,24 @@ func TestBucketConfigurations(t *testing.T) {
 	}
 	_, err := s.Create(t.Context(), s.account, platform.Settings{URN: hook + "2", URL: "https://example.test"}, false)
 	require.ErrorIs(t, err, platform.ErrSwitchedOff)
+}
+
+func TestNothingIsTakenFromTheEnvironment(t *testing.T) {
+	var strayed, signed, asked atomic.Int64
+	elsewhere := serve(t, http.HandlerFunc(func(http.ResponseWriter, *http.Request) { strayed.Add(1) }))
+	for _, name := range []string{"AWS_ENDPOINT_URL", "AWS_EC2_METADATA_SERVICE_ENDPOINT", "OPENSEARCH_URL"} {
+		t.Setenv(name, elsewhere)
+	}
+	t.Setenv("AWS_ACCESS_KEY_ID", "AMBIENT")
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "ambient")
+	s := newSite(t)
+	url := serve(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		asked.Add(1)
+		signed.Add(int64(len(r.Header.Get("Authorization"))))
+	}))
+	for _, urn := range []string{"urn:x:s3:::b", "urn:x:sns:::t", "urn:x:es:::d/i/t"} {
+		_, err := s.Create(t.Context(), s.account, platform.Settings{URN: urn, URL: url}, true)
+		require.NoError(t, err)
+	}
+	require.Equal(t, []int64{3, 0, 0}, []int64{asked.Load(), signed.Load(), strayed.Load()})
 }

@@ -19,7 +19,7 @@ import (
 )
 
 func (s *site) mirrorTo(other *site) (urn string) {
-	urn = s.create(other.endpointFor("bucket"))
+	urn = s.create(other.asEndpoint())
 	s.do("PUT /bucket?replication", replication(replicationRule("", urn, "")))
 	return urn
 }
@@ -27,8 +27,8 @@ func (s *site) mirrorTo(other *site) (urn string) {
 func mirroredPair(t *testing.T, sourceVersioned, copyVersioned bool) (from, to *site, urn string) {
 	t.Parallel()
 	from, to = newSite(t), newSite(t)
-	from.bucket("bucket", sourceVersioned)
-	to.bucket("bucket", copyVersioned)
+	from.makeBucket(sourceVersioned)
+	to.makeBucket(copyVersioned)
 	return from, to, from.mirrorTo(to)
 }
 
@@ -89,7 +89,7 @@ func TestMirrorNeverDestroysACopy(t *testing.T) {
 			from.do("PUT /bucket/named?tagging", tagging("makes", "no version"))
 			from.drain(urn)
 			from.do("DELETE /bucket/deleted", "")
-			from.expire("bucket", "expired")
+			from.expire("expired")
 			if c.source {
 				from.do("DELETE /bucket/named?versionId="+version, "")
 			}
@@ -119,8 +119,8 @@ func TestAHugeObjectGoesInRangesAndSurvivesALostPart(t *testing.T) {
 	t.Parallel()
 	from, to := newSite(t), newSite(t)
 	from.SetLargestPut(object.MinPartSize)
-	from.bucket("bucket", false)
-	to.bucket("bucket", false)
+	from.makeBucket(false)
+	to.makeBucket(false)
 	urn := from.mirrorTo(to)
 	var begun, second atomic.Int64
 	to.meddle(func(_ http.ResponseWriter, r *http.Request) bool {
@@ -170,13 +170,13 @@ func TestWhatTheDestinationRefuses(t *testing.T) {
 func TestAHungDestinationIsGivenUpOn(t *testing.T) {
 	t.Parallel()
 	from, to := newImpatientSite(t, 200*time.Millisecond), newSite(t)
-	from.bucket("bucket", false)
+	from.makeBucket(false)
 	to.meddle(func(_ http.ResponseWriter, r *http.Request) bool {
 		_, _ = io.Copy(io.Discard, r.Body)
 		<-r.Context().Done()
 		return true
 	})
-	saved, err := from.Create(t.Context(), from.account, to.endpointFor("bucket"), true)
+	saved, err := from.Create(t.Context(), from.account, to.asEndpoint(), true)
 	require.NoError(t, err)
 	require.ErrorContains(t, saved.Problem, "did not answer in time")
 	from.do("PUT /bucket?replication", replication(replicationRule("", saved.URN, "")))

@@ -57,7 +57,7 @@ func TestEveryEventReachesAThrottledTopicInOrder(t *testing.T) {
 			urn := s.create(platform.Settings{
 				URN: sns.Topic, URL: serve(t, sns), AccessKey: standin.User, Secret: standin.Secret,
 			})
-			s.bucket("bucket", true)
+			s.makeBucket(true)
 			s.do("PUT /bucket?notification", notification(topic(urn, filter("suffix", ".jpg"),
 				"s3:ObjectCreated:*", "s3:ObjectRemoved:*", "s3:ObjectTagging:*", "s3:LifecycleExpiration:*")))
 			s.do("PUT /bucket/ignored.txt", "data")
@@ -70,7 +70,7 @@ func TestEveryEventReachesAThrottledTopicInOrder(t *testing.T) {
 				s.do("DELETE "+path+"?tagging", "")
 				s.do("DELETE "+path, "")
 				s.upload(path, []string{"part"})
-				s.expire("bucket", path[8:])
+				s.expire(path[8:])
 				s.do("DELETE "+path+"?versionId="+version, "")
 				versions[path[8:]] = version
 			}
@@ -125,7 +125,7 @@ func hookedSite(t *testing.T) (s *site, hook *webhook, urn string) {
 		URN: "urn:test:webhook:::hook", URL: serve(t, hook) + "/hook?token=hidden",
 		Username: standin.User, Secret: standin.Secret,
 	})
-	s.bucket("bucket", false)
+	s.makeBucket(false)
 	s.do("PUT /bucket?notification", notification(topic(urn, "", "s3:ObjectCreated:*", "s3:ObjectRemoved:*")))
 	return s, hook, urn
 }
@@ -133,7 +133,7 @@ func hookedSite(t *testing.T) (s *site, hook *webhook, urn string) {
 func TestTheEventMessage(t *testing.T) {
 	s, hook, urn := hookedSite(t)
 	id := s.do("PUT /bucket/a%20b/%2B%22", "").header.Get("X-Amz-Request-Id")
-	s.expire("bucket", `a b/+"`)
+	s.expire(`a b/+"`)
 	s.do("DELETE /bucket/absent", "")
 	s.drain(urn)
 	messages := hook.received()

@@ -167,14 +167,14 @@ func (s *site) do(line, body string, headers ...string) reply {
 	return r
 }
 
-func (s *site) bucket(name string, versioned bool) {
-	if s.do("PUT /"+name, ""); versioned {
-		s.setVersioning(name, "Enabled")
+func (s *site) makeBucket(versioned bool) {
+	if s.do("PUT /bucket", ""); versioned {
+		s.setVersioning("Enabled")
 	}
 }
 
-func (s *site) setVersioning(bucket, status string) {
-	s.do("PUT /"+bucket+"?versioning", "<VersioningConfiguration><Status>"+status+"</Status></VersioningConfiguration>")
+func (s *site) setVersioning(status string) {
+	s.do("PUT /bucket?versioning", "<VersioningConfiguration><Status>"+status+"</Status></VersioningConfiguration>")
 }
 
 func (s *site) upload(path string, parts []string, headers ...string) {
@@ -191,18 +191,18 @@ func tagging(name, value string) string {
 }
 
 // expire removes a key's newest version as a lifecycle rule would.
-func (s *site) expire(bucket, key string) {
-	b, err := s.objects.Bucket(bucket)
+func (s *site) expire(key string) {
+	b, err := s.objects.Bucket("bucket")
 	require.NoError(s.t, err)
 	page, _, err := s.objects.WalkKey(s.t.Context(), b, key, object.Cursor{}, 1)
 	require.NoError(s.t, err)
 	require.NoError(s.t, s.objects.Expire(s.t.Context(), b, &page[0]))
 }
 
-// endpointFor is how another site reaches one of this one's buckets.
-func (s *site) endpointFor(bucket string) platform.Settings {
+// endpointFor is how another site reaches this one's bucket.
+func (s *site) asEndpoint() platform.Settings {
 	return platform.Settings{
-		URN: "urn:test:s3:::" + bucket, URL: s.server.URL, AccessKey: s.key.ID, Secret: s.key.Secret,
+		URN: "urn:test:s3:::bucket", URL: s.server.URL, AccessKey: s.key.ID, Secret: s.key.Secret,
 		CACertificate: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.server.Certificate().Raw})),
 	}
 }

@@ -19,7 +19,7 @@ func indexedSite(t *testing.T, settings platform.Settings) (s *site, cluster *st
 	s, cluster = newSite(t), &standin.Search{Index: "objects", MaxRequest: 8 << 10}
 	settings.URL, settings.Secret = serve(t, cluster), standin.Secret
 	urn = s.create(settings)
-	s.bucket("bucket", false)
+	s.makeBucket(false)
 	s.do("PUT /bucket?x-ntap-sg-metadata-notification", searchConfiguration(urn, "in/"))
 	return s, cluster, urn
 }
@@ -40,7 +40,7 @@ func TestTheIndexFollowsEveryVersion(t *testing.T) {
 	require.JSONEq(t, fmt.Sprintf(`{"bucket": "bucket", "key": "in/\"\n", "versionId": "", "accountId": %q, "size": 4,
 		"md5": "8d777f385d3dfec8815d20f7496026dc", "region": "us-east-1", "metadata": {"age": "25"},
 		"tags": {"colour": "yellow"}}`, s.account), cluster.Documents()["bucket_in/\"\n_"])
-	s.expire("bucket", "in/\"\n")
+	s.expire("in/\"\n")
 
 	long := "/bucket/in/" + strings.Repeat("x", 1000)
 	s.do("PUT "+long, "data")
@@ -49,11 +49,11 @@ func TestTheIndexFollowsEveryVersion(t *testing.T) {
 	s.do("DELETE "+long, "")
 
 	s.do("PUT /bucket/in/key", "null")
-	s.setVersioning("bucket", "Enabled")
+	s.setVersioning("Enabled")
 	version := s.do("PUT /bucket/in/key", "second").header.Get("X-Amz-Version-Id")
 	s.do("DELETE /bucket/in/key", "")
 	requireIDs("bucket_in/key_", "bucket_in/key_"+version)
-	s.setVersioning("bucket", "Suspended")
+	s.setVersioning("Suspended")
 	s.do("DELETE /bucket/in/key", "")
 	requireIDs("bucket_in/key_" + version)
 	s.do("DELETE /bucket/in/key?versionId="+version, "")
@@ -86,7 +86,7 @@ func TestDocumentsGoAlthoughTheirBucketHasGone(t *testing.T) {
 	s.setSwitch(false)
 	s.do("DELETE /bucket/in/key", "")
 	s.do("DELETE /bucket", "")
-	s.bucket("bucket", false)
+	s.makeBucket(false)
 	s.do("PUT /bucket/in/key", "of a bucket that is not indexed")
 	s.setSwitch(true)
 	s.drain(urn)

@@ -73,7 +73,7 @@ func (b *lentBody) Read(p []byte) (int, error) {
 		return 0, io.ErrClosedPipe
 	}
 	n, err := b.data.Read(p)
-	if b.progress(); err != nil && err != io.EOF && !errors.Is(err, context.Canceled) { //nolint:errorlint // a bare one
+	if b.progress(); err != nil && err != io.EOF && !errors.Is(err, context.Canceled) {
 		b.err = err
 	}
 	return n, err

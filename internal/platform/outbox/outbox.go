@@ -76,7 +76,7 @@ func OneByOne(deliver func(context.Context, Entry) error) func(context.Context, 
 	}
 }
 
-// ErrObsolete removes an entry that has nothing left to deliver. Unlike nil, it does not say that the destination works.
+// ErrObsolete removes an entry that has nothing left to deliver. Unlike nil, it says nothing of the destination.
 var ErrObsolete = errors.New("nothing is left to deliver")
 
 type rejection struct{ error }

@@ -28,7 +28,7 @@ var errDown = errors.New("the destination\nis down")
 // rig is an outbox on the real stack. Its payloads count each key's changes.
 type rig struct {
 	*Outbox
-	t      *testing.T
+	t      testing.TB
 	stack  *storagetest.Stack
 	timing Timing
 	shape  Kind
@@ -42,6 +42,10 @@ type rig struct {
 
 func newRig(t *testing.T, concurrency, batch int) *rig {
 	t.Parallel()
+	return rigFor(t, concurrency, batch)
+}
+
+func rigFor(t testing.TB, concurrency, batch int) *rig {
 	r := &rig{
 		t: t, stack: storagetest.NewShaped(t, storagetest.Shape{Flash: 3}), stop: func() {},
 		shape: Kind{Concurrency: concurrency, Batch: batch}, added: map[string]int{}, arrived: map[string][]int{},
@@ -295,4 +299,15 @@ func TestARefusedChangeAddsNothing(t *testing.T) {
 	r.requireAllArrived("a")
 	r.add("a", "k") // The queue is listed again.
 	r.requireAllArrived("a")
+}
+
+// BenchmarkDrain is the outbox's own cost for each entry of a backlog, which does not grow with its length.
+func BenchmarkDrain(b *testing.B) {
+	r := rigFor(b, 32, 1)
+	for keys := range slices.Chunk(numbered("k", b.N), 1000) {
+		r.add("a", keys...)
+	}
+	b.ResetTimer()
+	r.start(succeed)
+	r.await("a", empty)
 }

@@ -68,7 +68,9 @@ func New(cfg Config) *Outbox {
 	if cfg.Timing == (Timing{}) {
 		cfg.Timing = DefaultTiming()
 	}
-	return &Outbox{cfg: cfg, kinds: map[string]Kind{}, calls: make(chan struct{}, sharedCalls), lanes: map[laneName]*lane{}}
+	return &Outbox{
+		cfg: cfg, kinds: map[string]Kind{}, calls: make(chan struct{}, sharedCalls), lanes: map[laneName]*lane{},
+	}
 }
 
 // Register adds a kind of delivery, before Run.
