@@ -60,8 +60,8 @@ soak-node: ## Run the crash simulation for 10,000 power cuts
 soak-grid: ## Check the histories of 20 grids of each size under faults, as root
 	SGD_GRIDS=20 go test -tags system -count 1 -timeout 3h -run TestFaults ./test/system/grid
 
-bench: build ## Measure request rates and peak memory on a fresh demo; needs 20 GiB in TMPDIR
-	test/bench/run bin/sgd
+bench: build ## Measure a fresh demo, beside PEERS='NAME=http://KEY:SECRET@HOST:PORT ...'; needs 20 GiB in TMPDIR
+	test/bench/run bin/sgd $(foreach peer,$(PEERS),'$(peer)')
 
 bench-storage: ## Measure rebuilding, packing and slow spinning drives, as root
 	go test -run '^$$' -bench . -benchtime 1x -tags system ./test/measure

@@ -52,6 +52,8 @@ type Options struct {
 	MaxWritten  units.Size    // PUT also ends before it would write more than this; 0: no limit
 	Timeout     time.Duration // how long a connection may make no progress
 	SignPayload bool
+	Trailer     bool // upload in chunks with a CRC32 trailer, as the AWS SDKs do over HTTPS
+	Encrypt     bool // ask for SSE
 	Keep        bool
 
 	Now    func() time.Time
@@ -75,6 +77,8 @@ func (o *Options) check() (*url.URL, error) {
 		return nil, fmt.Errorf("%q is not a bucket name; allowed: letters, digits, dots and hyphens", o.Bucket)
 	case len(o.Phases) == 0:
 		return nil, errors.New("no phase is selected; allowed: PUT, GET, LIST")
+	case o.SignPayload && o.Trailer:
+		return nil, errors.New("an upload has a signed payload or a trailer, not both")
 	case unknown >= 0:
 		return nil, fmt.Errorf("unknown phase %q; allowed: PUT, GET, LIST", o.Phases[unknown])
 	}

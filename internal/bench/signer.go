@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"hash"
+	"iter"
 	"net/http"
 	"strconv"
 	"time"
@@ -20,6 +21,9 @@ type request struct {
 	payloadHash string
 	contentMD5  string
 	length      int64
+	// encrypted asks for SSE. decodedLength is set for a body in chunks with a CRC32 trailer.
+	encrypted     bool
+	decodedLength string
 }
 
 // signer writes request heads with Signature V4. It belongs to one connection.
@@ -50,28 +54,46 @@ func (s *signer) setTime(now time.Time) {
 	}
 }
 
+// headers yields the signed headers in their canonical order.
+func (s *signer) headers(r *request) iter.Seq2[string, string] {
+	when := func(wanted bool, value string) string {
+		if wanted {
+			return value
+		}
+		return ""
+	}
+	return func(yield func(name, value string) bool) {
+		for _, header := range [...]struct{ name, value string }{
+			{"content-encoding", when(r.decodedLength != "", "aws-chunked")},
+			{"content-md5", r.contentMD5},
+			{"host", s.host},
+			{"x-amz-content-sha256", r.payloadHash},
+			{"x-amz-date", s.timestamp},
+			{"x-amz-decoded-content-length", r.decodedLength},
+			{"x-amz-security-token", s.options.SessionToken},
+			{"x-amz-server-side-encryption", when(r.encrypted, "AES256")},
+			{"x-amz-trailer", when(r.decodedLength != "", trailerName)},
+		} {
+			if header.value != "" && !yield(header.name, header.value) {
+				return
+			}
+		}
+	}
+}
+
 // appendHeaders appends the signed headers in their canonical form, which is also valid HTTP.
 func (s *signer) appendHeaders(text []byte, r *request, lineEnd string) []byte {
-	if r.contentMD5 != "" {
-		text = appendAll(text, "content-md5:", r.contentMD5, lineEnd)
-	}
-	text = appendAll(text, "host:", s.host, lineEnd,
-		"x-amz-content-sha256:", r.payloadHash, lineEnd, "x-amz-date:", s.timestamp, lineEnd)
-	if s.options.SessionToken != "" {
-		text = appendAll(text, "x-amz-security-token:", s.options.SessionToken, lineEnd)
+	for name, value := range s.headers(r) {
+		text = appendAll(text, name, ":", value, lineEnd)
 	}
 	return text
 }
 
 func (s *signer) appendHeaderNames(text []byte, r *request) []byte {
-	if r.contentMD5 != "" {
-		text = append(text, "content-md5;"...)
+	for name := range s.headers(r) {
+		text = appendAll(text, name, ";")
 	}
-	text = append(text, "host;x-amz-content-sha256;x-amz-date"...)
-	if s.options.SessionToken != "" {
-		text = append(text, ";x-amz-security-token"...)
-	}
-	return text
+	return text[:len(text)-1]
 }
 
 // signature is valid until the next call.

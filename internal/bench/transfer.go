@@ -22,7 +22,11 @@ func (c *client) objectRequest(method string, number int64) request {
 // otherwise the object could appear after the clean-up.
 func (c *client) put(ctx context.Context, number int64) error {
 	r := c.objectRequest(http.MethodPut, number)
-	r.length, r.payloadHash = c.objects.size, unsignedPayload
+	r.length, r.payloadHash, r.encrypted = c.objects.size, unsignedPayload, c.options.Encrypt
+	appendBody := c.objects.appendContent
+	if c.options.Trailer {
+		appendBody = (&chunker{objects: c.objects}).frame(&r).append
+	}
 	var err error
 	if c.options.SignPayload {
 		if r.payloadHash, err = c.hashContent(ctx, number); err != nil {
@@ -38,9 +42,9 @@ func (c *client) put(ctx context.Context, number int64) error {
 			c.disconnect()
 			return ctx.Err()
 		}
-		length := min(r.length-offset, transferSize)
-		_, err = c.conn.Write(c.objects.appendContent(data, number, offset, int(length)))
-		if offset += length; err != nil || offset == r.length {
+		length := min(c.objects.size-offset, transferSize)
+		_, err = c.conn.Write(appendBody(data, number, offset, int(length)))
+		if offset += length; err != nil || offset == c.objects.size {
 			break
 		}
 	}

@@ -64,6 +64,8 @@ unmeasured. The list phase covers every key at least once; its operations are pa
 	flags.Var(&f.MaxWritten, "max-written", "write no more than this in all; 0 for no limit")
 	flags.DurationVar(&f.Timeout, "timeout", time.Minute, "fail a request that makes no progress for this long")
 	flags.BoolVar(&f.SignPayload, "sign-payload", false, "sign each upload's SHA-256, in place of UNSIGNED-PAYLOAD")
+	flags.BoolVar(&f.Trailer, "trailer", false, "upload in chunks with a CRC32 trailer, as the AWS SDKs do over HTTPS")
+	flags.BoolVar(&f.Encrypt, "encrypt", false, "ask for server-side encryption")
 	flags.BoolVar(&f.Keep, "keep", false, "leave the objects and the bucket in place")
 	return a.offerJSON(cmd)
 }
