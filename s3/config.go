@@ -41,4 +41,5 @@ type Config struct {
 	KeepAliveInterval time.Duration
 	DocumentTimeout   time.Duration
 	LargePutBytes     int64
+	SelectMemory      int64
 }

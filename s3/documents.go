@@ -143,6 +143,7 @@ type document struct {
 	root        string
 	alias       string // another name that some clients give the root
 	long        bool   // it may have MaxListDocumentBytes
+	longText    bool   // one text may be longer than xmldoc.MaxTokenBytes
 	optional    bool   // the body may be empty
 	needsDigest bool
 }
@@ -183,7 +184,11 @@ func (r *request) parseXML(data []byte, d document, read func(root *xmldoc.Eleme
 		}
 		defer r.parsers.Release(1)
 	}
-	if err := xmldoc.Read(data, read, d.root, d.alias); err != nil {
+	parse := xmldoc.Read
+	if d.longText {
+		parse = xmldoc.ReadLongText
+	}
+	if err := parse(data, read, d.root, d.alias); err != nil {
 		return malformedXML.errorf("The XML is not valid: %.256v.", err)
 	}
 	return nil

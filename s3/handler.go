@@ -25,6 +25,7 @@ import (
 
 	"sgd/internal/object"
 	"sgd/s3/policy"
+	"sgd/s3/query/budget"
 	"sgd/s3/signature"
 	"sgd/s3/xmldoc"
 )
@@ -49,6 +50,7 @@ type handler struct {
 
 	requestMemory, responseMemory, anonymousMemory *semaphore.Weighted
 	parsers, listers                               *semaphore.Weighted
+	selectMemory                                   *budget.Pool
 	writers                                        sync.Pool // of *xmldoc.Writer
 }
 
@@ -69,6 +71,7 @@ func NewHandler(cfg Config) http.Handler {
 		anonymousMemory: semaphore.NewWeighted(MaxDocumentMemory / 4),
 		parsers:         semaphore.NewWeighted(maxParsers),
 		listers:         semaphore.NewWeighted(maxListers),
+		selectMemory:    budget.NewPool(cmp.Or(cfg.SelectMemory, DefaultSelectMemory)),
 		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
 	}
 	h.serving.limit, h.unproven.limit = int64(cfg.MaxRequests), int64(max(cfg.MaxRequests/UnprovenShare, 1))

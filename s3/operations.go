@@ -169,7 +169,8 @@ func objectOperations() []operation {
 		op("ListParts", get, paramUploadID, policy.ListMultipartUploadParts, (*request).listParts),
 
 		op("RestoreObject", post, "restore", policy.RestoreObject, unimplemented).versioned(policy.RestoreObject),
-		op("SelectObjectContent", post, "select", policy.GetObject, unimplemented),
+		op("SelectObjectContent", post, "select", policy.GetObject, (*request).selectContent).
+			versioned(policy.GetObjectVersion),
 	}
 }
 

@@ -181,7 +181,7 @@ func (r *rig) setOptions(change func(*grid.Options)) {
 }
 
 func (r *rig) newTenant(name string) caller {
-	created, key, err := r.tenants.Create(r.t.Context(), tenant.Settings{Name: name})
+	created, key, err := r.tenants.Create(r.t.Context(), tenant.Settings{Name: name, Select: true})
 	require.NoError(r.t, err)
 	return caller{t: r.t, server: r.plain, account: created.ID, key: key.ID, secret: key.Secret}
 }

@@ -84,6 +84,8 @@ func headersOf(op *operation) headerSet {
 	switch op.name {
 	case "GetObject", "HeadObject", "GetObjectAttributes", "ListParts":
 		return ofSignature | ofCustomerKey
+	case "SelectObjectContent":
+		return ofBody | ofCustomerKey
 	case "PutObject":
 		return ofBody | ofWrite
 	case "PostObject":
