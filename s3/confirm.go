@@ -58,7 +58,7 @@ func (r *request) reauthorize() error {
 
 // outdated reports whether the caller, a bucket or the options may have changed since the request read them.
 func (r *request) outdated() bool {
-	return r.Objects.Revision() != r.revision || r.identity != nil && r.identity.Key.Expired(r.Now())
+	return r.Objects.Revision() != r.revision || r.identity != nil && r.identity.Refused(r.Now())
 }
 
 // renewed returns the subject as things are now, if all that it was allowed still is.

@@ -80,7 +80,7 @@ func (s *Store) Group(account AccountID, name string) (Group, error) {
 	return read(s.group, func(view *meta.View) (Group, error) { return loadGroup(view, account, name) })
 }
 
-// Groups returns a tenant's groups, ordered by name.
+// Groups returns a tenant's groups, ordered by name: first the local ones.
 func (s *Store) Groups(account AccountID) ([]Group, error) {
 	return read(s.group, func(view *meta.View) ([]Group, error) {
 		return scanMembers(view, groupTable, decodeGroup, account)
@@ -119,6 +119,6 @@ func putGroup(txn *meta.Txn, account AccountID, group Group) error {
 	if len(group.Policy) > MaxPolicySize {
 		return fmt.Errorf("%w group policy: it is larger than %d bytes", ErrInvalid, MaxPolicySize)
 	}
-	txn.Put(memberKey(groupTable, account, group.Name), group.encode())
+	txn.Put(memberKey(groupTable, account, group.Ref()), group.encode())
 	return nil
 }

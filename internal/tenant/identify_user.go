@@ -15,7 +15,8 @@ const (
 	FederatedGroupPrefix = "federated-group/"
 )
 
-// ErrNoAccess reports a user who is gone, has been replaced by another of the same name, or is disabled.
+// ErrNoAccess reports a user who is gone, has been replaced by another of the same name, or is disabled or
+// suspended.
 var ErrNoAccess = errors.New("the user no longer has access")
 
 // Ref is the name by which a Store finds the user.
@@ -38,20 +39,20 @@ func (g Group) Ref() string {
 // the user with that Ref still has that ID, and may act.
 func (s *Store) IdentifyUser(account AccountID, ref string, id uuid.UUID) (*Identity, error) {
 	identity, err := read(s.group, func(view *meta.View) (*Identity, error) {
-		return loadUserIdentity(view, account, ref)
+		return s.loadUserIdentity(view, account, ref)
 	})
 	switch {
 	case errors.Is(err, ErrNotFound):
 		return nil, ErrNoAccess
 	case err != nil:
 		return nil, fmt.Errorf("look up user: %w", err)
-	case identity.User.ID != id, identity.User.Disabled:
+	case identity.User.ID != id, identity.Refused(s.now()):
 		return nil, ErrNoAccess
 	}
 	return identity, nil
 }
 
-func loadUserIdentity(view *meta.View, account AccountID, ref string) (*Identity, error) {
+func (s *Store) loadUserIdentity(view *meta.View, account AccountID, ref string) (*Identity, error) {
 	owner, err := loadTenant(view, account)
 	if err != nil {
 		return nil, err
@@ -64,5 +65,9 @@ func loadUserIdentity(view *meta.View, account AccountID, ref string) (*Identity
 	if err != nil {
 		return nil, err
 	}
-	return &Identity{Tenant: owner, User: user.User, Groups: groups}, nil
+	identity := &Identity{Tenant: owner, User: user.User, Groups: groups}
+	if user.Federated && s.federation != nil {
+		identity.TrustedUntil, err = s.federation.TrustedUntil(view, account)
+	}
+	return identity, err
 }

@@ -4,11 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"time"
 
 	"sgd/internal/meta"
 )
 
-// ErrUnknownKey reports an access key that does not exist, has expired, or belongs to a disabled user.
+// ErrUnknownKey reports an access key that does not exist, has expired, or belongs to a user without access.
 var ErrUnknownKey = errors.New("access key is unknown, expired or disabled")
 
 // Identity is who holds an access key. It is shared between requests and must not be changed.
@@ -18,10 +19,18 @@ type Identity struct {
 	Groups []Group
 	Key    Key
 	Secret string
+	// TrustedUntil is when a federated user's directory will have been silent for too long.
+	TrustedUntil time.Time
+}
+
+// Refused reports whether the identity has no access at that time.
+func (i *Identity) Refused(now time.Time) bool {
+	return i.User.Disabled || i.Key.Expired(now) ||
+		i.User.Federated && (i.User.Suspended() || !now.Before(i.TrustedUntil))
 }
 
 // String keeps the secret out of logs and messages.
-func (i *Identity) String() string { return string(i.Tenant.ID) + "/" + i.User.Name }
+func (i *Identity) String() string { return string(i.Tenant.ID) + "/" + i.User.Ref() }
 
 // LogValue does the same for structured logs.
 func (i *Identity) LogValue() slog.Value { return slog.StringValue(i.String()) }
@@ -35,7 +44,7 @@ func (s *Store) Identify(accessKey string) (*Identity, error) {
 		return nil, ErrUnknownKey
 	case err != nil:
 		return nil, fmt.Errorf("look up access key: %w", err)
-	case identity.User.Disabled, identity.Key.Expired(s.now()):
+	case identity.Refused(s.now()):
 		return nil, ErrUnknownKey
 	}
 	return identity, nil
@@ -46,15 +55,7 @@ func (s *Store) loadIdentity(view *meta.View, accessKey string) (*Identity, erro
 	if err != nil {
 		return nil, err
 	}
-	owner, err := loadTenant(view, key.account)
-	if err != nil {
-		return nil, err
-	}
-	user, err := loadUser(view, key.account, key.User)
-	if err != nil {
-		return nil, err
-	}
-	groups, err := user.loadGroups(view, key.account)
+	identity, err := s.loadUserIdentity(view, key.account, key.User)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +63,8 @@ func (s *Store) loadIdentity(view *meta.View, accessKey string) (*Identity, erro
 	if err != nil {
 		return nil, err
 	}
-	return &Identity{Tenant: owner, User: user.User, Groups: groups, Key: key.Key, Secret: string(secret)}, nil
+	identity.Key, identity.Secret = key.Key, string(secret)
+	return identity, nil
 }
 
 func (i *Identity) size() int {

@@ -13,7 +13,7 @@ import (
 // Key is an access key without its secret.
 type Key struct {
 	ID      string
-	User    string
+	User    string // the owner's Ref
 	Created time.Time
 	Expires time.Time // zero: never
 }
@@ -131,7 +131,7 @@ func (s *Store) addKey(txn *meta.Txn, account AccountID, user userRecord, expire
 	if err != nil {
 		return Credentials{}, err
 	}
-	key := keyRecord{Key: Key{ID: id, User: user.Name, Created: s.timestamp(), Expires: expires}, account: account}
+	key := keyRecord{Key: Key{ID: id, User: user.Ref(), Created: s.timestamp(), Expires: expires}, account: account}
 	if key.wrapped, err = s.keyring.Wrap([]byte(secret), key.secretContext()); err != nil {
 		return Credentials{}, err
 	}

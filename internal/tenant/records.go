@@ -2,6 +2,7 @@ package tenant
 
 import (
 	"bytes"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -17,16 +18,25 @@ const (
 	keyTable         = 'k'
 	bucketCountTable = 'T'
 
-	// localOrigin keeps local names apart from those that an identity source supplies.
-	localOrigin = "l"
+	// The origins keep local names apart from those that a remote directory supplies.
+	localOrigin  = "l"
+	remoteOrigin = "r"
 
 	recordVersion = 1
 )
 
 func tableKey[T ~string](table byte, rest T) []byte { return append([]byte{table}, rest...) }
 
-func memberKey(table byte, account AccountID, name string) []byte {
-	return tableKey(table, string(account)+localOrigin+fold(name))
+// memberKey takes the Ref of a user or a group.
+func memberKey(table byte, account AccountID, ref string) []byte {
+	prefix := FederatedUserPrefix
+	if table == groupTable {
+		prefix = FederatedGroupPrefix
+	}
+	if name, federated := strings.CutPrefix(ref, prefix); federated {
+		return tableKey(table, string(account)+remoteOrigin+fold(name))
+	}
+	return tableKey(table, string(account)+localOrigin+fold(ref))
 }
 
 // membership names a group. It counts only while a group of that name has that ID, so deleting a group
@@ -42,6 +52,8 @@ type userRecord struct {
 	memberships  []membership
 	keys         []string
 	passwordHash string
+	// suspended is since when the directory no longer vouches for a federated user, or zero.
+	suspended time.Time
 }
 
 type keyRecord struct {
@@ -105,6 +117,7 @@ func (u userRecord) encode() []byte {
 		w.Text(id)
 	}
 	w.Text(u.passwordHash)
+	w.Int(u.suspended.Unix())
 	return w.Record()
 }
 
@@ -121,7 +134,7 @@ func decodeUser(record []byte) (userRecord, error) {
 	for range r.Count() {
 		u.keys = append(u.keys, r.Text())
 	}
-	u.passwordHash = r.Text()
+	u.passwordHash, u.suspended = r.Text(), readTime(r)
 	u.HasPassword = u.passwordHash != ""
 	return u, r.Finish()
 }

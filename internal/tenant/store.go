@@ -53,6 +53,7 @@ type Store struct {
 	random     io.Reader
 	identities *cache[string, *Identity]
 	tenants    *cache[AccountID, Tenant]
+	federation Federation
 }
 
 // New returns the tenants that the grid group holds.

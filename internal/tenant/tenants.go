@@ -143,7 +143,10 @@ func (s *Store) Delete(ctx context.Context, account AccountID) error {
 			removeUser(txn, account, user)
 		}
 		for _, group := range groups {
-			txn.Delete(memberKey(groupTable, account, group.Name))
+			txn.Delete(memberKey(groupTable, account, group.Ref()))
+		}
+		if s.federation != nil {
+			s.federation.Forget(txn, account)
 		}
 		txn.Delete(nameKey(doomed.Name))
 		txn.Delete(tableKey(tenantTable, account))

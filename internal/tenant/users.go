@@ -17,7 +17,7 @@ import (
 // User is someone who can hold access keys.
 type User struct {
 	ID        uuid.UUID // never reused, unlike the name
-	Name      string    // unique in the tenant, whatever its case; it cannot change
+	Name      string    // unique in the tenant, whatever its case; only a directory can change it
 	Federated bool
 	Created   time.Time
 	UserSettings
@@ -28,7 +28,7 @@ type User struct {
 type UserSettings struct {
 	FullName string
 	Disabled bool     // the user's keys are kept, but refused
-	Groups   []string // names of existing groups
+	Groups   []string // the Refs of existing groups
 }
 
 // IsRoot reports whether this is the tenant's root user.
@@ -58,7 +58,7 @@ func (s *Store) User(account AccountID, name string) (User, error) {
 	})
 }
 
-// Users returns a tenant's users, root included, ordered by name.
+// Users returns a tenant's users, root included, ordered by name: first the local ones.
 func (s *Store) Users(account AccountID) ([]User, error) {
 	return read(s.group, func(view *meta.View) ([]User, error) {
 		records, err := scanMembers(view, userTable, decodeUser, account)
@@ -85,8 +85,13 @@ func (s *Store) UpdateUser(
 		if user, err = loadUserWithGroups(txn.View, account, name); err != nil {
 			return err
 		}
+		before := user.UserSettings
+		user.Groups = slices.Clone(user.Groups)
 		if err := change(&user.UserSettings); err != nil {
 			return err
+		}
+		if user.Federated {
+			return updateFederated(txn, account, user, before)
 		}
 		return putUserSettings(txn, account, &user)
 	})
@@ -137,7 +142,7 @@ func (u *userRecord) loadGroups(view *meta.View, account AccountID) ([]Group, er
 			return nil, err
 		}
 		if err == nil && group.ID == m.id {
-			groups, u.Groups = append(groups, group), append(u.Groups, group.Name)
+			groups, u.Groups = append(groups, group), append(u.Groups, group.Ref())
 		}
 	}
 	return groups, nil
@@ -163,6 +168,9 @@ func putUserSettings(txn *meta.Txn, account AccountID, user *userRecord) error {
 		if err != nil {
 			return err
 		}
+		if group.Federated {
+			return fmt.Errorf("%w request: the members of %q come from the directory", ErrInvalid, group.Ref())
+		}
 		user.Groups = append(user.Groups, group.Name)
 		user.memberships = append(user.memberships, membership{group.Name, group.ID})
 	}
@@ -171,12 +179,12 @@ func putUserSettings(txn *meta.Txn, account AccountID, user *userRecord) error {
 }
 
 func putUser(txn *meta.Txn, account AccountID, user userRecord) {
-	txn.Put(memberKey(userTable, account, user.Name), user.encode())
+	txn.Put(memberKey(userTable, account, user.Ref()), user.encode())
 }
 
 func removeUser(txn *meta.Txn, account AccountID, user userRecord) {
 	for _, id := range user.keys {
 		txn.Delete(tableKey(keyTable, id))
 	}
-	txn.Delete(memberKey(userTable, account, user.Name))
+	txn.Delete(memberKey(userTable, account, user.Ref()))
 }
