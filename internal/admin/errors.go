@@ -11,6 +11,8 @@ import (
 	"sgd/internal/certs/custom"
 	"sgd/internal/cluster"
 	"sgd/internal/endpoint"
+	"sgd/internal/federation"
+	"sgd/internal/federation/directory"
 	"sgd/internal/grid"
 	"sgd/internal/meta"
 	"sgd/internal/peer"
@@ -105,6 +107,9 @@ func toError(err error) *Error {
 		{custom.ErrInvalid, CodeInvalid},
 		{custom.ErrNotFound, CodeNotFound},
 		{peer.ErrUnreachable, CodeUnavailable},
+		{directory.ErrInvalid, CodeInvalid},
+		{federation.ErrNoSource, CodeRefused},
+		{federation.ErrUnreadable, CodeRefused},
 		{grid.ErrInvalid, CodeInvalid},
 		{policy.ErrMalformed, CodeInvalid},
 		{policy.ErrTooLarge, CodeInvalid},

@@ -39,6 +39,8 @@ type Group struct {
 	Created time.Time `json:"created"`
 	// Rights are what the members may do in the Tenant Manager.
 	Rights tenant.Rights `json:"rights"`
+	// Federated groups have their members from a directory.
+	Federated bool `json:"federated"`
 }
 
 func (s *Services) groupRoutes() []route {
@@ -49,8 +51,8 @@ func (s *Services) groupRoutes() []route {
 			if err != nil {
 				return tenant.Group{}, err
 			}
-			return s.Tenants.CreateGroup(r.Context(), t.ID, in.Name, text)
-		}).about("Create a group").forTenant(tenant.RootAccess),
+			return s.addGroup(r.Context(), t.ID, in.Name, text)
+		}).about("Create a group, or import federated-group/NAME from the directory").forTenant(tenant.RootAccess),
 		handleGroup(s, getGroup, func(r *http.Request, t tenant.Tenant, _ none) (tenant.Group, error) {
 			return s.Tenants.Group(t.ID, r.PathValue("group"))
 		}).about("Describe a group").forTenant(tenant.RootAccess),
@@ -108,14 +110,18 @@ func (s *Services) listGroups(_ *http.Request, t tenant.Tenant, _ none) (List[Gr
 func describeGroup(t tenant.Tenant, group tenant.Group, users []tenant.User) Group {
 	members := []string{}
 	for _, user := range users {
-		if slices.Contains(user.Groups, group.Name) {
-			members = append(members, user.Name)
+		if slices.Contains(user.Groups, group.Ref()) {
+			members = append(members, user.Ref())
 		}
 	}
+	identity := "group/" + group.Name
+	if group.Federated {
+		identity = group.Ref()
+	}
 	return Group{
-		GroupSettings: GroupSettings{group.Name, GroupPolicy{group.Preset(), group.Policy}},
-		ARN:           principalARN(t, "group/"+group.Name), Members: members, Created: group.Created,
-		Rights: group.Rights.Tidy(),
+		GroupSettings: GroupSettings{group.Ref(), GroupPolicy{group.Preset(), group.Policy}},
+		ARN:           principalARN(t, identity), Members: members, Created: group.Created,
+		Rights: group.Rights.Tidy(), Federated: group.Federated,
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"sgd/ilm/scanner"
 	"sgd/internal/access"
 	"sgd/internal/endpoint"
+	"sgd/internal/federation"
 	"sgd/internal/grid"
 	"sgd/internal/network"
 	"sgd/internal/peer"
@@ -35,7 +36,8 @@ type Services struct {
 	Network  *network.Manager
 	Logger   *slog.Logger
 	// Endpoints are the load-balancer endpoints.
-	Endpoints *endpoint.Service
+	Endpoints  *endpoint.Service
+	Federation *federation.Service
 	// S3 is the node's S3 handler.
 	S3 http.Handler
 	// Access may be nil for an API that admits only the node's own token.
@@ -59,7 +61,7 @@ func (s *Services) routes() []route {
 	return slices.Concat(
 		s.current(slices.Concat(s.tenantRoutes(), s.userRoutes(), s.groupRoutes(), s.keyRoutes())),
 		s.current(slices.Concat(s.gridRoutes(), s.ilmRoutes(), s.ilmEditorRoutes(), s.endpointRoutes())),
-		s.current(s.storageRoutes()),
+		s.current(slices.Concat(s.storageRoutes(), s.identityRoutes())),
 		s.current(slices.Concat(s.adminRoutes(), s.apiTokenRoutes())),
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
 		s.current(s.platformRoutes()),

@@ -42,6 +42,9 @@ type User struct {
 	Created time.Time `json:"created"`
 	// HasPassword says that the user can sign in to the Tenant Manager, if a group gives a permission.
 	HasPassword bool `json:"hasPassword"`
+	// Federated users come from a directory. One who is no longer in an imported group there is Suspended.
+	Federated bool `json:"federated"`
+	Suspended bool `json:"suspended"`
 }
 
 func (s *Services) userRoutes() []route {
@@ -83,10 +86,12 @@ func describeUser(t tenant.Tenant, user tenant.User) User {
 	identity := "user/" + user.Name
 	if user.IsRoot() {
 		identity = "root"
+	} else if user.Federated {
+		identity = user.Ref()
 	}
 	return User{ID: user.ID, ARN: principalARN(t, identity), Created: user.Created, UserSettings: UserSettings{
-		Name: user.Name, FullName: user.FullName, Disabled: user.Disabled, Groups: append([]string{}, user.Groups...),
-	}, HasPassword: user.HasPassword}
+		Name: user.Ref(), FullName: user.FullName, Disabled: user.Disabled, Groups: append([]string{}, user.Groups...),
+	}, HasPassword: user.HasPassword, Federated: user.Federated, Suspended: user.Suspended()}
 }
 
 func principalARN(t tenant.Tenant, identity string) string {

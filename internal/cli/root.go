@@ -78,6 +78,7 @@ func (a *app) rootCommand() *cobra.Command {
 		newBenchCommand(a),
 		a.administratorsCommand(),
 		a.tenantCommand(),
+		a.identityCommand(),
 		a.platformEndpointCommand(),
 		a.ilmCommand(),
 		a.gridCommand(),

@@ -44,6 +44,7 @@ func (a *app) groupAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add TENANT GROUP",
 		Short: "Add a group, by default with no access",
+		Long:  "The name federated-group/NAME imports a group, with its members, from the tenant's identity source.",
 		Example: `  sgd tenant group add backups readers --policy read-only
   sgd tenant group add backups writers --policy-file writers.json`,
 	}

@@ -77,6 +77,9 @@ func userState(user admin.User) string {
 	if user.Disabled {
 		return "disabled"
 	}
+	if user.Suspended {
+		return "suspended"
+	}
 	return "enabled"
 }
 

@@ -19,7 +19,7 @@ const (
 func (n *Node) openAccess(keyring *secret.Keyring) {
 	n.Access = access.New(access.Config{
 		Group: n.Storage.Meta.Grid(), Tenants: n.Tenants, Keyring: keyring, FailureTime: failedSignInTime,
-		Now: n.env.Now, Random: n.env.Random, Log: n.env.Log,
+		Now: n.env.Now, Random: n.env.Random, Log: n.env.Log, Directory: n.Federation,
 	})
 }
 

@@ -30,6 +30,7 @@ import (
 	"sgd/internal/config"
 	"sgd/internal/drivebook"
 	"sgd/internal/endpoint"
+	"sgd/internal/federation"
 	"sgd/internal/grid"
 	"sgd/internal/heal"
 	"sgd/internal/lockclock"
@@ -83,8 +84,9 @@ type Node struct {
 	ILM     *scanner.Service
 	Network *network.Manager
 	// Endpoints are the load-balancer endpoints.
-	Endpoints *endpoint.Service
-	Access    *access.Service
+	Endpoints  *endpoint.Service
+	Access     *access.Service
+	Federation *federation.Service
 	// Metrics is what /metrics shows. Any part may register its own.
 	Metrics *prometheus.Registry
 	// Outbound guards the connections to other systems.
@@ -180,6 +182,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	member.Now, member.Random, member.Log = env.Now, env.Random, env.Log
 	n.Cluster = cluster.New(member)
 	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
+	n.openFederation(keyring)
 	n.Healer = heal.New(heal.Config{
 		Storage: n.Storage, Now: env.Now, Log: env.Log, NodeDelay: nodeDelay,
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
@@ -208,6 +211,7 @@ func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
 		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run, n.Platform.Run,
+		n.Federation.Run,
 	}
 }
 
