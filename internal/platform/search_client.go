@@ -18,9 +18,12 @@ import (
 
 // newSearchClient talks to the one address, and only when it is asked to.
 func newSearchClient(c *client, now func() time.Time) (*opensearch.Client, error) {
+	// The library polls the cluster's statistics and health for as long as this context lasts.
+	noBackgroundWork, end := context.WithCancel(context.Background())
+	end()
 	config := opensearch.Config{
 		Addresses: []string{strings.TrimRight(c.URL, "/")}, Transport: c.http.Transport,
-		DisableRetry: true, DiscoverNodesOnStart: new(false), HealthCheckMaxRetries: -1,
+		DisableRetry: true, DiscoverNodesOnStart: new(false), HealthCheckMaxRetries: -1, Context: noBackgroundWork,
 	}
 	if c.AccessKey != "" {
 		config.Signer = searchSigner{c, v4.NewSigner(), now}
@@ -41,12 +44,14 @@ func (searchSigner) OverrideSigningPort(uint16) {}
 
 func (s searchSigner) SignRequest(request *http.Request) error {
 	sum := sha256.New()
-	body, err := request.GetBody()
-	if err == nil {
-		_, err = io.Copy(sum, body)
-	}
-	if err != nil {
-		return err
+	if request.GetBody != nil {
+		body, err := request.GetBody()
+		if err == nil {
+			_, err = io.Copy(sum, body)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	key := aws.Credentials{AccessKeyID: s.to.AccessKey, SecretAccessKey: s.to.Secret}
 	return s.signer.SignHTTP(

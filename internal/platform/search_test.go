@@ -3,9 +3,13 @@ package platform_test
 import (
 	"fmt"
 	"maps"
+	"net/http"
+	"runtime/pprof"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -91,4 +95,22 @@ func TestDocumentsGoAlthoughTheirBucketHasGone(t *testing.T) {
 	s.setSwitch(true)
 	s.drain(urn)
 	require.Empty(t, cluster.Documents())
+}
+
+func TestTheSearchClientDoesNothingByItself(t *testing.T) {
+	var requests atomic.Int64
+	s, cluster := newSite(t), &standin.Search{}
+	s.create(platform.Settings{
+		URN: "urn:test:es:::mine/objects/all", Region: standin.Region, AccessKey: standin.User, Secret: standin.Secret,
+		URL: serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			requests.Add(1)
+			w.Header().Set("Connection", "close") // The library takes that as a reason for a health check.
+			cluster.ServeHTTP(w, r)
+		})),
+	})
+	require.Eventually(t, func() bool {
+		var stacks strings.Builder
+		return pprof.Lookup("goroutine").WriteTo(&stacks, 1) == nil && !strings.Contains(stacks.String(), "opensearch-go")
+	}, patience, 10*time.Millisecond)
+	require.EqualValues(t, 1, requests.Load())
 }
