@@ -23,9 +23,18 @@ function managerForAddress() {
 }
 
 function missingPage(home) {
-  return page({title: 'No such page'}, card({},
-    emptyState('search', 'This address leads nowhere', 'Or your role does not allow the page.',
-      linkButton('Go to the dashboard', `#${home}`))));
+  return page(
+    {title: 'No such page'},
+    card(
+      {},
+      emptyState(
+        'search',
+        'This address leads nowhere',
+        'Or your role does not allow the page.',
+        linkButton('Go to the dashboard', `#${home}`),
+      ),
+    ),
+  );
 }
 
 function show() {
@@ -41,7 +50,10 @@ function show() {
     fill(app, current.shell);
   }
   const {route, parameters} = resolve(manager.routes);
-  current.shell.show(route ? route.page({...parameters, ...manager.context}) : missingPage(manager.home), route?.section);
+  current.shell.show(
+    route ? route.page({...parameters, ...manager.context}) : missingPage(manager.home),
+    route?.section,
+  );
 }
 
 setSession(await api.get('/session').catch(() => undefined));

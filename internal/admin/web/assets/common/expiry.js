@@ -8,7 +8,11 @@ import {badge, muted, row, when} from '../ui/layout.js';
 const DAY_SECONDS = 86400;
 const SOON_DAYS = 30;
 const CHOICES = [
-  ['never', 'Never'], ['1', 'In a day'], ['30', 'In 30 days'], ['90', 'In 90 days'], ['365', 'In a year'],
+  ['never', 'Never'],
+  ['1', 'In a day'],
+  ['30', 'In 30 days'],
+  ['90', 'In 90 days'],
+  ['365', 'In a year'],
   ['at', 'At a time that I choose'],
 ];
 
@@ -17,10 +21,17 @@ export function expiryField(value) {
   const choice = selectField('Expires', CHOICES, {value: value ? 'at' : 'never'});
   const time = timeField('Time of expiry', {value, required: true});
   return {
-    element: h('div', {class: 'stack'}, choice, shownWhen(choice, (chosen) => chosen === 'at', time)),
+    element: h(
+      'div',
+      {class: 'stack'},
+      choice,
+      shownWhen(choice, (chosen) => chosen === 'at', time),
+    ),
     get value() {
       if (choice.value === 'never') return undefined;
-      return choice.value === 'at' ? time.value : new Date(Date.now() + choice.value * DAY_SECONDS * 1000).toISOString();
+      return choice.value === 'at'
+        ? time.value
+        : new Date(Date.now() + choice.value * DAY_SECONDS * 1000).toISOString();
     },
   };
 }

@@ -12,9 +12,15 @@ import {announce} from './list-page.js';
 /** Without a `source`, it is the grid's directory as a tenant sees it. */
 export function sourceCard(route, {configured, source, status}, reload) {
   if (!configured) {
-    return card({}, emptyState('directory', 'No directory is connected',
-      'People can sign in with their account in OpenLDAP or Active Directory, and lose access when they are removed there.',
-      createButton('Connect a directory', () => editSource(route, null, reload))));
+    return card(
+      {},
+      emptyState(
+        'directory',
+        'No directory is connected',
+        'People sign in with their OpenLDAP or Active Directory account, and lose access when it is removed.',
+        createButton('Connect a directory', () => editSource(route, null, reload)),
+      ),
+    );
   }
   const actions = [
     changeButton('Synchronize', () => api.post(`${route}/sync`).then(reload)),
@@ -24,20 +30,30 @@ export function sourceCard(route, {configured, source, status}, reload) {
       changeButton('Disconnect', () => disconnect(route, reload)),
     ],
   ];
-  return card({title: source ? KINDS[source.kind] : 'The grid’s directory', actions},
+  return card(
+    {title: source ? KINDS[source.kind] : 'The grid’s directory', actions},
     status?.error && notice('bad', h('p', h('strong', 'The last synchronization failed.')), h('p', status.error)),
     status?.warnings?.map((warning) => notice('warn', warning)),
     facts(
       ['Server', source && [code(source.url), source.noTls && ' without TLS']],
-      ['Bind DN', source?.bindDn], ['Users under', source?.userBaseDn], ['Groups under', source?.groupBaseDn],
+      ['Bind DN', source?.bindDn],
+      ['Users under', source?.userBaseDn],
+      ['Groups under', source?.groupBaseDn],
       ['Last synchronized', status?.lastSync ? ago(status.lastSync) : 'Never'],
       ['Known', status && `${plural(status.users, 'user')} in ${plural(status.groups, 'group')}`],
-      ['Without an answer, access ends', status?.trustedUntil && when(status.trustedUntil)]));
+      ['Without an answer, access ends', status?.trustedUntil && when(status.trustedUntil)],
+    ),
+  );
 }
 
 function disconnect(route, reload) {
-  confirmDialog({
-    title: 'Disconnect the directory?', submit: 'Disconnect', action: () => api.delete(route),
-    done: announce('The directory is disconnected.', reload),
-  }, 'All its users lose access at once. Their accounts and access keys are suspended, not deleted.');
+  confirmDialog(
+    {
+      title: 'Disconnect the directory?',
+      submit: 'Disconnect',
+      action: () => api.delete(route),
+      done: announce('The directory is disconnected.', reload),
+    },
+    'All its users lose access at once. Their accounts and access keys are suspended, not deleted.',
+  );
 }

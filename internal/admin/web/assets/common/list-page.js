@@ -10,9 +10,11 @@ import {toast} from '../ui/toast.js';
  * `reload`, as `columns` does. `empty` is an icon's name, a title and advice.
  */
 export function listOf({name, load, columns, search, create, empty, everySeconds}) {
-  const list = live(load, (rows, reload) => table({
-    name, rows, search, columns: columns(reload), empty: emptyState(...empty),
-  }), {everySeconds});
+  const list = live(
+    load,
+    (rows, reload) => table({name, rows, search, columns: columns(reload), empty: emptyState(...empty)}),
+    {everySeconds},
+  );
   return {list, action: create && createButton(create[0], () => create[1](list.reload))};
 }
 
@@ -36,8 +38,21 @@ export function announce(message, reload) {
 
 /** The button in a row that deletes its thing, once the `consequence` is confirmed. */
 export function deleteButton({verb = 'Delete', noun, name, consequence, option, typed, action, reload, disabled}) {
-  return rowButton(verb, name, () => confirmDialog({
-    title: `${verb} ${noun} ${name}?`, submit: `${verb} ${noun}`, typed, action,
-    done: announce(`The ${noun} ${name} is gone.`, reload),
-  }, consequence, option), {disabled});
+  return rowButton(
+    verb,
+    name,
+    () =>
+      confirmDialog(
+        {
+          title: `${verb} ${noun} ${name}?`,
+          submit: `${verb} ${noun}`,
+          typed,
+          action,
+          done: announce(`The ${noun} ${name} is gone.`, reload),
+        },
+        consequence,
+        option,
+      ),
+    {disabled},
+  );
 }

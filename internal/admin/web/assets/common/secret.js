@@ -4,10 +4,12 @@ import {facts, notice} from '../ui/layout.js';
 
 /** Shows what the API gives out only once. `values` are pairs of a name and a text. */
 export function showSecret({title, values, buttons}, ...advice) {
-  showDialog({title, wide: true, closeLabel: 'Done', buttons},
+  showDialog(
+    {title, wide: true, closeLabel: 'Done', buttons},
     notice('warn', 'Copy this now. It cannot be shown again.'),
     facts(...values.map(([name, text]) => [name, copyable(name, text)])),
-    advice);
+    advice,
+  );
 }
 
 export function showAccessKey(title, {accessKey, secretKey}, ...otherValues) {

@@ -10,8 +10,12 @@ import {twoLines} from '../ui/layout.js';
 import {changeOwnPassword} from './password.js';
 
 export function brand(title, subtitle) {
-  return h('div', {class: 'brand'}, h('img', {src: '/ui/logo.svg', alt: '', width: 32, height: 32}),
-    twoLines(h('strong', title), subtitle));
+  return h(
+    'div',
+    {class: 'brand'},
+    h('img', {src: '/ui/logo.svg', alt: '', width: 32, height: 32}),
+    twoLines(h('strong', title), subtitle),
+  );
 }
 
 /**
@@ -19,18 +23,27 @@ export function brand(title, subtitle) {
  * its `group` and by the name of its `section`.
  */
 export function shell(manager) {
-  const entries = manager.routes.filter((route) => route.iconName).map((route) => ({
-    ...route, link: h('a', {href: `#${route.pattern}`}, icon(route.iconName), route.section, route.mark?.()),
-  }));
+  const entries = manager.routes
+    .filter((route) => route.iconName)
+    .map((route) => ({
+      ...route,
+      link: h('a', {href: `#${route.pattern}`}, icon(route.iconName), route.section, route.mark?.()),
+    }));
   const groups = Map.groupBy(entries, (entry) => entry.group);
   const main = h('main', {tabindex: -1});
   const menu = button('', () => unfold(menu.ariaExpanded !== 'true'), {kind: 'quiet', iconName: 'menu', name: 'Menu'});
-  const side = h('div', {class: 'side'},
+  const side = h(
+    'div',
+    {class: 'side'},
     h('div', {class: 'side-head'}, brand(manager.title, manager.subtitle()), menu),
-    h('nav', {'aria-label': manager.title},
+    h(
+      'nav',
+      {'aria-label': manager.title},
       manager.exit && h('a', {href: manager.exit}, icon('signOut'), 'Back to Grid Manager'),
-      [...groups].map(([group, members]) => [group && h('h2', group), members.map((entry) => entry.link)])),
-    account());
+      [...groups].map(([group, members]) => [group && h('h2', group), members.map((entry) => entry.link)]),
+    ),
+    account(),
+  );
 
   function unfold(open) {
     menu.ariaExpanded = String(open);
@@ -52,9 +65,13 @@ export function shell(manager) {
 
 function account() {
   const role = (session.readOnly && 'Read-only') || (session.tenant ? 'Tenant user' : 'Administrator');
-  return h('div', {class: 'account'}, twoLines(session.user, role),
+  return h(
+    'div',
+    {class: 'account'},
+    twoLines(session.user, role),
     !session.federated && button('', changeOwnPassword, {kind: 'quiet', iconName: 'key', name: 'Change my password'}),
-    button('', signOut, {kind: 'quiet', iconName: 'signOut', name: 'Sign out'}));
+    button('', signOut, {kind: 'quiet', iconName: 'signOut', name: 'Sign out'}),
+  );
 }
 
 async function signOut() {

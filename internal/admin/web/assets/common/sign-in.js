@@ -23,9 +23,24 @@ export function signInPage() {
   const first = account === null ? 'grid' : 'tenant';
   choose(first);
   document.title = 'Sign in – sgd';
-  return h('main', {class: 'sign-in'}, h('div', {class: 'card stack'},
-    brand('sgd', 'Object storage'),
-    h('h1', 'Sign in'),
-    segmented('Manager', [['grid', 'Grid Manager'], ['tenant', 'Tenant Manager']], first, choose),
-    form({submit: 'Sign in', action, harmless: true}, tenant, user, password)));
+  return h(
+    'main',
+    {class: 'sign-in'},
+    h(
+      'div',
+      {class: 'card stack'},
+      brand('sgd', 'Object storage'),
+      h('h1', 'Sign in'),
+      segmented(
+        'Manager',
+        [
+          ['grid', 'Grid Manager'],
+          ['tenant', 'Tenant Manager'],
+        ],
+        first,
+        choose,
+      ),
+      form({submit: 'Sign in', action, harmless: true}, tenant, user, password),
+    ),
+  );
 }

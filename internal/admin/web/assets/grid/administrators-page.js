@@ -14,9 +14,13 @@ const routeOf = (admin) => path`/grid/admins/${admin.name}`;
 
 export function administratorsPage() {
   return listPage({
-    title: 'Administrators', lead: 'Who can sign in to the Grid Manager, besides those from a directory.',
-    load: () => api.list('/grid/admins'), columns, search: (admin) => `${admin.name} ${admin.fullName}`,
-    create: ['Add administrator', (reload) => edit(null, reload)], empty: ['shield', 'No local administrators'],
+    title: 'Administrators',
+    lead: 'Who can sign in to the Grid Manager, besides those from a directory.',
+    load: () => api.list('/grid/admins'),
+    columns,
+    search: (admin) => `${admin.name} ${admin.fullName}`,
+    create: ['Add administrator', (reload) => edit(null, reload)],
+    empty: ['shield', 'No local administrators'],
   });
 }
 
@@ -30,8 +34,12 @@ function columns(reload) {
       rowButton('Edit', admin.name, () => edit(admin, reload)),
       rowButton('Set password', `of ${admin.name}`, () => setPassword(admin.name, routeOf(admin), reload)),
       deleteButton({
-        noun: 'administrator', name: admin.name, consequence: 'Their sessions end at once.', reload,
-        action: () => api.delete(routeOf(admin)), disabled: admin.name === 'root' && 'root cannot be deleted.',
+        noun: 'administrator',
+        name: admin.name,
+        consequence: 'Their sessions end at once.',
+        reload,
+        action: () => api.delete(routeOf(admin)),
+        disabled: admin.name === 'root' && 'root cannot be deleted.',
       }),
     ]),
   ];
@@ -46,9 +54,13 @@ function edit(admin, reload) {
       ? {disabled: checkField('Disabled', {value: admin.disabled, hint: 'They cannot sign in.'})}
       : {password: newPasswordField('Password', {required: true})}),
   };
-  formDialog({
-    title: admin ? `Edit administrator ${admin.name}` : 'Add administrator', submit: 'Save',
-    action: () => (admin ? api.patch(routeOf(admin), valuesOf(fields)) : api.post('/grid/admins', valuesOf(fields))),
-    done: announce('The administrator is saved.', reload),
-  }, Object.values(fields));
+  formDialog(
+    {
+      title: admin ? `Edit administrator ${admin.name}` : 'Add administrator',
+      submit: 'Save',
+      action: () => (admin ? api.patch(routeOf(admin), valuesOf(fields)) : api.post('/grid/admins', valuesOf(fields))),
+      done: announce('The administrator is saved.', reload),
+    },
+    Object.values(fields),
+  );
 }

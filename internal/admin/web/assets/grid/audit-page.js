@@ -15,18 +15,46 @@ import {unansweredNotice} from './unanswered.js';
 
 const PAGE_MESSAGES = 50;
 const TYPES = {
-  SPUT: 'S3 write', SGET: 'S3 read', SHEA: 'S3 head', SDEL: 'S3 delete', SUPD: 'S3 metadata update', SPOS: 'S3 post',
-  IDEL: 'ILM delete', ORLM: 'ILM rule met', MGAU: 'Administration',
+  SPUT: 'S3 write',
+  SGET: 'S3 read',
+  SHEA: 'S3 head',
+  SDEL: 'S3 delete',
+  SUPD: 'S3 metadata update',
+  SPOS: 'S3 post',
+  IDEL: 'ILM delete',
+  ORLM: 'ILM rule met',
+  SDNY: 'S3 request denied',
+  MGAU: 'Administration',
+  SYSU: 'Node started',
+  SYSD: 'Node stopped',
+  LOST: 'Messages lost',
 };
-const RESULTS = [['', 'Any'], ['success', 'Success'], ['failure', 'Failed or denied'], ['DENY', 'Denied']];
+const RESULTS = [
+  ['', 'Any'],
+  ['success', 'Success'],
+  ['failure', 'Failed or denied'],
+  ['DENY', 'Denied'],
+];
 const GROUPINGS = {type: 'Type', bucket: 'Bucket', tenant: 'Tenant', client: 'Client'};
-const OUTCOMES = {SUCS: ['good', 'Success'], DENY: ['warn', 'Denied'], FAIL: ['bad', 'Failed']};
+const OUTCOMES = {
+  SUCS: ['good', 'Success'],
+  DENY: ['warn', 'Denied'],
+  FAIL: ['bad', 'Failed'],
+  NONE: ['plain', 'None'],
+  VRGN: ['plain', 'First start'],
+  DSDN: ['warn', 'After a crash'],
+};
 
 export function auditFrame({tab, filters}, ...content) {
-  return page({title: 'Audit log'}, tabs(tab, [
-    ['Messages', withQuery('#/audit', filters)], ['Summary', withQuery('#/audit/summary', filters)],
-    ['Settings', '#/audit/settings'],
-  ]), content);
+  return page(
+    {title: 'Audit log'},
+    tabs(tab, [
+      ['Messages', withQuery('#/audit', filters)],
+      ['Summary', withQuery('#/audit/summary', filters)],
+      ['Settings', '#/audit/settings'],
+    ]),
+    content,
+  );
 }
 
 function filtersOf({since, until, type, result, tenant, bucket, key, client, node}) {
@@ -52,8 +80,13 @@ function filterCard(address, filters, results, otherFields) {
     const wanted = withQuery(address, valuesOf(fields));
     return wanted === location.hash ? results.reload() : navigate(wanted);
   };
-  return card({}, form({submit: 'Search', action, harmless: true, buttons: linkButton('Clear', address)},
-    fieldRow(Object.values(fields))));
+  return card(
+    {},
+    form(
+      {submit: 'Search', action, harmless: true, buttons: linkButton('Clear', address)},
+      fieldRow(Object.values(fields)),
+    ),
+  );
 }
 
 const milliseconds = (micros) => `${rounded(micros / 1000)} ms`;
@@ -62,30 +95,48 @@ const nothingFound = () => emptyState('audit', 'No messages match', 'Widen the t
 export function auditPage(parameters) {
   const filters = filtersOf(parameters);
   const query = {...filters, until: parameters.before ?? filters.until, limit: PAGE_MESSAGES};
-  const results = live(() => api.get('/audit/messages', {query}), ({items, more, unanswered}) => [
-    unansweredNotice(unanswered),
-    card({flush: true}, h('div',
-      table({name: 'Messages', rows: items, columns: messageColumns(), empty: nothingFound(), whole: true}),
-      (more || parameters.before) && h('div', {class: 'table-foot'},
-        parameters.before && linkButton('Newest', withQuery('#/audit', filters)),
-        more && linkButton('Older', withQuery('#/audit', {...filters, before: items.at(-1).time}))))),
-  ]);
+  const results = live(
+    () => api.get('/audit/messages', {query}),
+    ({items, more, unanswered}) => [
+      unansweredNotice(unanswered),
+      card(
+        {flush: true},
+        h(
+          'div',
+          table({name: 'Messages', rows: items, columns: messageColumns(), empty: nothingFound(), whole: true}),
+          (more || parameters.before) &&
+            h(
+              'div',
+              {class: 'table-foot'},
+              parameters.before && linkButton('Newest', withQuery('#/audit', filters)),
+              more && linkButton('Older', withQuery('#/audit', {...filters, before: items.at(-1).time})),
+            ),
+        ),
+      ),
+    ],
+  );
   return auditFrame({tab: 'Messages', filters}, filterCard('#/audit', filters, results), results);
 }
 
 function messageColumns() {
   const target = ({bucket, key}) => bucket && (key ? `${bucket}/${key}` : bucket);
   const wrapped = (text) => text && h('span', {class: 'lines'}, text);
-  const showLine = (message) => showDialog({title: 'Audit message', wide: true}, h('pre', {class: 'lines'}, message.line));
+  const showLine = (message) =>
+    showDialog({title: 'Audit message', wide: true}, h('pre', {class: 'lines'}, message.line));
   return [
     {title: 'Time', cell: ({time, node}) => twoLines(h('time', {datetime: time}, preciseTime(time)), node)},
     {title: 'Type', cell: ({type}) => twoLines(TYPES[type] ?? type, type)},
-    {title: 'Result', cell: ({result}) => badge(...OUTCOMES[result] ?? ['plain', result])},
+    {title: 'Result', cell: ({result}) => badge(...(OUTCOMES[result] ?? ['plain', result]))},
     {title: 'What', cell: (message) => twoLines(wrapped(message.detail), wrapped(target(message)))},
-    {title: 'Who', cell: ({tenant, user, client}) => twoLines(wrapped([tenant, user].filter(Boolean).join(' · ')), client)},
     {
-      title: 'Size, time', numeric: true,
-      cell: (message) => twoLines(message.bytes > 0 && bytes(message.bytes), message.micros > 0 && milliseconds(message.micros)),
+      title: 'Who',
+      cell: ({tenant, user, client}) => twoLines(wrapped([tenant, user].filter(Boolean).join(' · ')), client),
+    },
+    {
+      title: 'Size, time',
+      numeric: true,
+      cell: (message) =>
+        twoLines(message.bytes > 0 && bytes(message.bytes), message.micros > 0 && milliseconds(message.micros)),
     },
     actionsColumn((message) => button('Raw', () => showLine(message), {kind: 'quiet'})),
   ];
@@ -93,20 +144,36 @@ function messageColumns() {
 
 export function auditSummaryPage(parameters) {
   const [filters, by] = [filtersOf(parameters), Object.hasOwn(GROUPINGS, parameters.by) ? parameters.by : 'type'];
-  const figure = (title, key, format) => ({title, cell: (group) => format(group[key]), sort: (group) => group[key], numeric: true});
+  const figure = (title, key, format) => ({
+    title,
+    cell: (group) => format(group[key]),
+    sort: (group) => group[key],
+    numeric: true,
+  });
   const nameOf = ({name}) => (by === 'type' && TYPES[name] ? `${TYPES[name]} (${name})` : name || 'None');
-  const results = live(() => api.get('/audit/summary', {query: {...filters, by}}), ({groups, unanswered}) => [
-    unansweredNotice(unanswered),
-    card({flush: true}, table({
-      name: 'Summary', rows: groups, empty: nothingFound(),
-      columns: [
-        {title: GROUPINGS[by], cell: nameOf, sort: nameOf},
-        figure('Messages', 'count', count), figure('Failures', 'failures', count), figure('Bytes', 'bytes', bytes),
-        figure('Fastest', 'minMicros', milliseconds), figure('Mean', 'meanMicros', milliseconds),
-        figure('Slowest', 'maxMicros', milliseconds),
-      ],
-    })),
-  ]);
+  const results = live(
+    () => api.get('/audit/summary', {query: {...filters, by}}),
+    ({groups, unanswered}) => [
+      unansweredNotice(unanswered),
+      card(
+        {flush: true},
+        table({
+          name: 'Summary',
+          rows: groups,
+          empty: nothingFound(),
+          columns: [
+            {title: GROUPINGS[by], cell: nameOf, sort: nameOf},
+            figure('Messages', 'count', count),
+            figure('Failures', 'failures', count),
+            figure('Bytes', 'bytes', bytes),
+            figure('Fastest', 'minMicros', milliseconds),
+            figure('Mean', 'meanMicros', milliseconds),
+            figure('Slowest', 'maxMicros', milliseconds),
+          ],
+        }),
+      ),
+    ],
+  );
   const grouping = {by: selectField('Group by', Object.entries(GROUPINGS), {value: by})};
   return auditFrame({tab: 'Summary', filters}, filterCard('#/audit/summary', filters, results, grouping), results);
 }

@@ -23,8 +23,16 @@ export function usedShare({usedBytes, freeBytes}) {
 
 export function gradeMeters(grades) {
   if (grades.length === 0) return muted('No working drives.');
-  return grades.map((space) => captioned(
-    [h('strong', gradeName(space.grade)), muted(` · ${plural(space.drives, 'drive')} · ${bytes(space.totalBytes)}`)],
-    `${bytes(space.usedBytes)} used (${usedShare(space)}), ${bytes(space.freeBytes)} free`,
-    spaceMeter(gradeName(space.grade), space)));
+  return grades.map((space) =>
+    captioned(
+      [h('strong', gradeName(space.grade)), muted(` · ${plural(space.drives, 'drive')} · ${bytes(space.totalBytes)}`)],
+      `${bytes(space.usedBytes)} used (${usedShare(space)}), ${bytes(space.freeBytes)} free`,
+      spaceMeter(gradeName(space.grade), space),
+    ),
+  );
+}
+
+/** Of a node in the grid's list: those that are missing or have failed, whether or not they are rebuilt. */
+export function lostDrives(node) {
+  return node.drives - sumOf(node.grades ?? []).drives;
 }

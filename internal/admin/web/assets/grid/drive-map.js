@@ -12,19 +12,34 @@ const collator = new Intl.Collator(undefined, {numeric: true});
 export function driveMap(node, {drives, tasks}, reload) {
   const position = (drive) => drive.slot ?? driveName(drive);
   const ordered = drives.toSorted((a, b) => collator.compare(position(a), position(b)));
-  return h('div', {class: 'drive-map'}, ordered.map((drive) => {
-    const {tone, label, detail, task} = condition(drive, tasks);
-    const name = driveName(drive);
-    const onclick = () => showDrive(node, drive, [badge(tone, label), ' ', detail], reload);
-    return h('button', {type: 'button', class: ['drive', tone], 'data-key': drive.id, onclick},
-      h('span', {class: 'drive-name'},
-        icon(drive.grade === 'flash' ? 'flash' : 'drive'), h('strong', {title: name}, name), badge(tone, label)),
-      h('span', {class: 'muted small'},
-        [gradeName(drive.grade), drive.slot, drive.locating && 'light on'].filter(Boolean).join(' · ')),
-      h('span', {class: 'small'}, detail),
-      task && progress(`Progress for ${name}`, task.doneBytes, task.totalBytes),
-      !task && drive.state === 'ok' && spaceMeter(name, drive));
-  }));
+  return h(
+    'div',
+    {class: 'drive-map'},
+    ordered.map((drive) => {
+      const {tone, label, detail, task} = condition(drive, tasks);
+      const name = driveName(drive);
+      const onclick = () => showDrive(node, drive, [badge(tone, label), ' ', detail], reload);
+      return h(
+        'button',
+        {type: 'button', class: ['drive', tone], 'data-key': drive.id, onclick},
+        h(
+          'span',
+          {class: 'drive-name'},
+          icon(drive.grade === 'flash' ? 'flash' : 'drive'),
+          h('strong', {title: name}, name),
+          badge(tone, label),
+        ),
+        h(
+          'span',
+          {class: 'muted small'},
+          [gradeName(drive.grade), drive.slot, drive.locating && 'light on'].filter(Boolean).join(' · '),
+        ),
+        h('span', {class: 'small'}, detail),
+        task && progress(`Progress for ${name}`, task.doneBytes, task.totalBytes),
+        !task && drive.state === 'ok' && spaceMeter(name, drive),
+      );
+    }),
+  );
 }
 
 /** The node has one rebuild and one drain, which all drives that need one share. */

@@ -14,13 +14,19 @@ const ROUTE = '/grid/identity-source';
 const groupRoute = (name) => ROUTE + path`/groups/${name}`;
 
 export function gridFederationPage() {
-  return page({title: 'Identity federation', lead: 'The directory for administrators, and for tenants that share it.'},
-    live(() => api.get(ROUTE), (state, reload) => [sourceCard(ROUTE, state, reload), state.configured && groups()]));
+  return page(
+    {title: 'Identity federation', lead: 'The directory for administrators, and for tenants that share it.'},
+    live(
+      () => api.get(ROUTE),
+      (state, reload) => [sourceCard(ROUTE, state, reload), state.configured && groups()],
+    ),
+  );
 }
 
 function groups() {
   return listCard({
-    title: 'Administrator groups', load: () => api.list(`${ROUTE}/groups`),
+    title: 'Administrator groups',
+    load: () => api.list(`${ROUTE}/groups`),
     create: ['Add group', (reload) => edit(null, reload)],
     empty: ['users', 'No groups', 'Add a group of the directory, and its members can sign in to the Grid Manager.'],
     columns: (reload) => [
@@ -30,8 +36,12 @@ function groups() {
       actionsColumn((group) => [
         rowButton('Edit', group.name, () => edit(group, reload)),
         deleteButton({
-          verb: 'Remove', noun: 'group', name: group.name, consequence: 'Its members lose this role at once.',
-          action: () => api.delete(groupRoute(group.name)), reload,
+          verb: 'Remove',
+          noun: 'group',
+          name: group.name,
+          consequence: 'Its members lose this role at once.',
+          action: () => api.delete(groupRoute(group.name)),
+          reload,
         }),
       ]),
     ],
@@ -41,8 +51,14 @@ function groups() {
 function edit(group, reload) {
   const name = textField('Name in the directory', {value: group?.name, required: true, disabled: Boolean(group)});
   const role = roleField(group?.role);
-  formDialog({
-    title: group ? `Edit group ${group.name}` : 'Add group', submit: 'Save',
-    action: () => api.put(groupRoute(name.value), {role: role.value}), done: announce('The group is saved.', reload),
-  }, name, role);
+  formDialog(
+    {
+      title: group ? `Edit group ${group.name}` : 'Add group',
+      submit: 'Save',
+      action: () => api.put(groupRoute(name.value), {role: role.value}),
+      done: announce('The group is saved.', reload),
+    },
+    name,
+    role,
+  );
 }

@@ -8,20 +8,41 @@ import {card, columns, stack} from '../ui/layout.js';
 import {live} from '../ui/live.js';
 import {unansweredNotice} from './unanswered.js';
 
-const RANGES = [['hour', 'Hour'], ['day', 'Day'], ['week', 'Week'], ['month', 'Month'], ['year', 'Year']];
+const RANGES = [
+  ['hour', 'Hour'],
+  ['day', 'Day'],
+  ['week', 'Week'],
+  ['month', 'Month'],
+  ['year', 'Year'],
+];
 
 const CHARTS = [
   {
-    name: 'Ingest and retrieval', inBytes: true, suffix: '/s',
-    lines: [['ingestBytes', 'Ingest', 'blue'], ['retrievalBytes', 'Retrieval', 'teal']],
+    name: 'Ingest and retrieval',
+    inBytes: true,
+    suffix: '/s',
+    lines: [
+      ['ingestBytes', 'Ingest', 'blue'],
+      ['retrievalBytes', 'Retrieval', 'teal'],
+    ],
   },
   {
-    name: 'S3 operations', suffix: '/s',
-    lines: [['puts', 'Put', 'blue'], ['gets', 'Get', 'teal'], ['deletes', 'Delete', 'amber'], ['others', 'Other', 'violet']],
+    name: 'S3 operations',
+    suffix: '/s',
+    lines: [
+      ['puts', 'Put', 'blue'],
+      ['gets', 'Get', 'teal'],
+      ['deletes', 'Delete', 'amber'],
+      ['others', 'Other', 'violet'],
+    ],
   },
   {
-    name: 'Errors', suffix: '/s',
-    lines: [['serverErrors', 'Server (5xx)', 'red'], ['clientErrors', 'Client (4xx)', 'amber']],
+    name: 'Errors',
+    suffix: '/s',
+    lines: [
+      ['serverErrors', 'Server (5xx)', 'red'],
+      ['clientErrors', 'Client (4xx)', 'amber'],
+    ],
   },
   {name: 'Raw space used', inBytes: true, lines: [['usedBytes', 'Used', 'violet']]},
 ];
@@ -35,13 +56,26 @@ export function historyCharts(node) {
     charts.reload();
   };
   return stack(
-    h('div', {class: 'section-head'}, h('h2', 'Activity'), segmented('Time shown', RANGES, range, choose)), charts);
+    h('div', {class: 'section-head'}, h('h2', 'Activity'), segmented('Time shown', RANGES, range, choose)),
+    charts,
+  );
 }
 
 function render({start, stepSeconds, points, unanswered}) {
-  const cards = CHARTS.map(({lines, ...options}) => card({title: options.name}, chart({
-    ...options, start: Date.parse(start), step: stepSeconds * 1000,
-    series: lines.map(([key, label, colour]) => ({label, colour, values: points.map((point) => point?.[key] ?? null)})),
-  })));
+  const cards = CHARTS.map(({lines, ...options}) =>
+    card(
+      {title: options.name},
+      chart({
+        ...options,
+        start: Date.parse(start),
+        step: stepSeconds * 1000,
+        series: lines.map(([key, label, colour]) => ({
+          label,
+          colour,
+          values: points.map((point) => point?.[key] ?? null),
+        })),
+      }),
+    ),
+  );
   return [unansweredNotice(unanswered), columns(cards.slice(0, 2)), columns(cards.slice(2))];
 }

@@ -30,13 +30,13 @@ const ILM = {group: 'ILM'};
 const SETUP = {group: 'Configuration'};
 const ACCESS = {group: 'Access'};
 
-// The read-only role does not have the pages that need the `fullRole`: they show secrets or the names of objects.
+// The read-only role does not have the pages that need the `fullRole`: they make changes or name objects.
 const ROUTES = [
   {pattern: '/', page: dashboardPage, section: 'Dashboard', iconName: 'dashboard'},
   {pattern: '/alerts', page: alertsPage, section: 'Alerts', iconName: 'bell', mark: alertCount},
   {pattern: '/alerts/history', page: alertHistoryPage, section: 'Alerts'},
   {pattern: '/alerts/silences', page: silencesPage, section: 'Alerts'},
-  {pattern: '/alerts/webhooks', page: webhooksPage, section: 'Alerts', fullRole: true},
+  {pattern: '/alerts/webhooks', page: webhooksPage, section: 'Alerts'},
   {pattern: '/nodes', page: nodesPage, section: 'Nodes', iconName: 'node'},
   {pattern: '/nodes/:id', page: nodePage, section: 'Nodes'},
   {pattern: '/nodes/:id/charts', page: nodeChartsPage, section: 'Nodes'},
@@ -66,7 +66,9 @@ const ROUTES = [
 
 export function gridManager() {
   return {
-    title: 'Grid Manager', subtitle: () => 'sgd', home: '/',
+    title: 'Grid Manager',
+    subtitle: () => 'sgd',
+    home: '/',
     routes: ROUTES.filter((route) => !route.fullRole || !session.readOnly),
   };
 }

@@ -1,6 +1,6 @@
 import {api} from '../lib/api.js';
 import {h} from '../lib/dom.js';
-import {count, duration} from '../lib/format.js';
+import {count, duration, plural} from '../lib/format.js';
 import {path} from '../lib/router.js';
 import {changeButton} from '../ui/button.js';
 import {copyable} from '../ui/copy.js';
@@ -8,7 +8,6 @@ import {ago, card, columns, facts, notice, page, tabs} from '../ui/layout.js';
 import {live} from '../ui/live.js';
 import {alertNotice} from './alerts-page.js';
 import {gradeMeters} from './capacity.js';
-import {survivedDrives} from './dashboard-page.js';
 import {addDrive} from './drive-dialogs.js';
 import {driveMap} from './drive-map.js';
 import {historyCharts} from './history.js';
@@ -26,28 +25,44 @@ function frame(tab, node, ...content) {
   const parents = [['Nodes', '#/nodes']];
   if (!node) return page({title: 'No such node', parents}, notice('info', 'The grid has no node with this ID.'));
   const address = path`#/nodes/${node.id}`;
-  return page({title: node.name, parents, status: nodeBadge(node)},
-    tabs(tab, [['Overview', address], ['Charts', `${address}/charts`], ['Network', `${address}/network`]]), content);
+  return page(
+    {title: node.name, parents, status: nodeBadge(node)},
+    tabs(tab, [
+      ['Overview', address],
+      ['Charts', `${address}/charts`],
+      ['Network', `${address}/network`],
+    ]),
+    content,
+  );
 }
 
 export function nodePage({id}) {
   const load = async () => {
     const {node, alone} = await findNode(id);
     if (!node?.up) return {node, alone, fault: node?.fault};
-    return api.get('/status', {query: {node: id}})
-      .then((status) => ({node, alone, status}), (error) => ({node, alone, fault: error.message}));
+    return api.get('/status', {query: {node: id}}).then(
+      (status) => ({node, alone, status}),
+      (error) => ({node, alone, fault: error.message}),
+    );
   };
-  return live(load, (data, reload) => frame('Overview', data.node, data.node && overview(data, reload)), {everySeconds: 2});
+  return live(load, (data, reload) => frame('Overview', data.node, data.node && overview(data, reload)), {
+    everySeconds: 2,
+  });
 }
 
 export function nodeChartsPage({id}) {
-  return live(() => findNode(id), ({node}) => frame('Charts', node, node && historyCharts(id)));
+  return live(
+    () => findNode(id),
+    ({node}) => frame('Charts', node, node && historyCharts(id)),
+  );
 }
 
 export function nodeNetworkPage({id}) {
-  const network = () => live(
-    () => api.get('/network', {query: {node: id}}), networkCards, {everySeconds: 5});
-  return live(() => findNode(id), ({node}) => frame('Network', node, node && network()));
+  const network = () => live(() => api.get('/network', {query: {node: id}}), networkCards, {everySeconds: 5});
+  return live(
+    () => findNode(id),
+    ({node}) => frame('Network', node, node && network()),
+  );
 }
 
 function overview({node, alone, status, fault}, reload) {
@@ -61,12 +76,26 @@ function overview({node, alone, status, fault}, reload) {
   }
   return [
     status.alerts.map(alertNotice),
-    !node.gateway && card({
-      title: 'Drives', lead: `Survives the loss of: ${survivedDrives(status.canLose).toLowerCase()}.`,
-      actions: changeButton('Add drive', () => addDrive(node, reload), {iconName: 'plus'}),
-    }, status.tasks.map(taskProgress), gradeMeters(status.capacity), driveMap(node, status, reload)),
+    !node.gateway &&
+      card(
+        {
+          title: 'Drives',
+          lead: tolerance(status.canLose),
+          actions: changeButton('Add drive', () => addDrive(node, reload), {iconName: 'plus'}),
+        },
+        status.tasks.map(taskProgress),
+        gradeMeters(status.capacity),
+        driveMap(node, status, reload),
+      ),
     columns(card({title: 'Node'}, nodeFacts(node, status)), actions),
   ];
+}
+
+function tolerance(canLose) {
+  if (canLose < 0) return 'Too many are lost: some data cannot be read.';
+  return canLose === 0
+    ? 'Data may be lost if one more fails.'
+    : `Any ${plural(canLose, 'drive')} can fail without loss.`;
 }
 
 function nodeFacts(node, status) {
@@ -81,5 +110,6 @@ function nodeFacts(node, status) {
     ['Admin address', status?.addresses.admin],
     ['Grid address', node.address],
     ['Last scrub', status && !node.gateway && (status.lastScrub ? ago(status.lastScrub) : 'None has finished yet')],
-    ['Blocks mended', status?.mendedBlocks > 0 && count(status.mendedBlocks)]);
+    ['Blocks mended', status?.mendedBlocks > 0 && count(status.mendedBlocks)],
+  );
 }

@@ -4,7 +4,13 @@ import {h} from '../lib/dom.js';
 import {formDialog} from '../ui/dialog.js';
 import {fieldRow, selectField, textField, valuesOf} from '../ui/fields.js';
 
-const DURATIONS = [['1h', 'An hour'], ['4h', '4 hours'], ['24h', 'A day'], ['168h', 'A week'], ['720h', '30 days']];
+const DURATIONS = [
+  ['1h', 'An hour'],
+  ['4h', '4 hours'],
+  ['24h', 'A day'],
+  ['168h', 'A week'],
+  ['720h', '30 days'],
+];
 
 /** Starts from the `code`, `node` and `subject` of an alert, as far as they are given. */
 export function silenceDialog({code, node, subject}, reload) {
@@ -15,10 +21,17 @@ export function silenceDialog({code, node, subject}, reload) {
     duration: selectField('For', DURATIONS, {value: '4h'}),
     comment: textField('Comment'),
   };
-  formDialog({
-    title: 'Silence alerts', submit: 'Silence',
-    action: () => api.post('/silences', valuesOf(fields)), done: announce('The silence is in force.', reload),
-  },
-  h('p', 'Alerts that match stay listed, but go to no webhook. Give a code, a node or both.'),
-  fieldRow(fields.code, fields.node), fields.subject, fields.duration, fields.comment);
+  formDialog(
+    {
+      title: 'Silence alerts',
+      submit: 'Silence',
+      action: () => api.post('/silences', valuesOf(fields)),
+      done: announce('The silence is in force.', reload),
+    },
+    h('p', 'Alerts that match stay listed, but go to no webhook. Give a code, a node or both.'),
+    fieldRow(fields.code, fields.node),
+    fields.subject,
+    fields.duration,
+    fields.comment,
+  );
 }

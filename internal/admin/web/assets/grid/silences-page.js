@@ -9,16 +9,24 @@ import {silenceDialog} from './silence-dialog.js';
 
 export function silencesPage() {
   const {list, action} = listOf({
-    name: 'Silences', load: () => api.list('/silences'),
+    name: 'Silences',
+    load: () => api.list('/silences'),
     create: ['Add silence', (reload) => silenceDialog({}, reload)],
-    empty: ['bell', 'No silences', 'A silence keeps alerts from the webhooks for a while, such as during planned work.'],
+    empty: [
+      'bell',
+      'No silences',
+      'A silence keeps alerts from the webhooks for a while, such as during planned work.',
+    ],
     columns: (reload) => [
       {title: 'Alert', cell: (silence) => twoLines(silence.code || muted('Any'), silence.subject)},
       {title: 'Node', cell: (silence) => silence.node || muted('Any')},
       {title: 'Comment', cell: (silence) => silence.comment},
       {title: 'Until', cell: (silence) => when(silence.until)},
-      actionsColumn((silence) => rowButton('End', `the silence of ${silence.code || silence.node}`, () => (
-        api.delete(path`/silences/${silence.id}`).then(announce('The silence has ended.', reload))))),
+      actionsColumn((silence) =>
+        rowButton('End', `the silence of ${silence.code || silence.node}`, () =>
+          api.delete(path`/silences/${silence.id}`).then(announce('The silence has ended.', reload)),
+        ),
+      ),
     ],
   });
   return alertsFrame({tab: 'Silences', actions: action}, card({flush: true}, list));

@@ -13,7 +13,10 @@ const SEVERITIES = {minor: 'All alerts', major: 'Major and critical', critical: 
 
 export function webhooksPage() {
   const {list, action} = listOf({
-    name: 'Webhooks', load: () => api.list('/webhooks'), everySeconds: 10, columns,
+    name: 'Webhooks',
+    load: () => api.list('/webhooks'),
+    everySeconds: 10,
+    columns,
     create: ['Add webhook', (reload) => edit(null, reload)],
     empty: ['send', 'No webhooks', 'A webhook gets a POST when an alert begins and when it ends.'],
   });
@@ -31,8 +34,11 @@ function columns(reload) {
       rowButton('Test', hook.name, () => api.post(`${route(hook)}/test`).then(announce('The test arrived.', reload))),
       rowButton('Edit', hook.name, () => edit(hook, reload)),
       deleteButton({
-        noun: 'webhook', name: hook.name, consequence: 'It gets no more alerts, not even those that are waiting.',
-        action: () => api.delete(route(hook)), reload,
+        noun: 'webhook',
+        name: hook.name,
+        consequence: 'It gets no more alerts, not even those that are waiting.',
+        action: () => api.delete(route(hook)),
+        reload,
       }),
     ]),
   ];
@@ -52,15 +58,25 @@ function edit(hook, reload) {
       hint: hook?.signed ? 'Leave it empty to keep the present one.' : 'Optional. With one, each request is signed.',
     }),
     caCertificate: documentField('CA certificate', {
-      value: hook?.caCertificate, rows: 3, hint: 'In PEM. Leave it empty to trust the usual authorities.',
+      value: hook?.caCertificate,
+      rows: 3,
+      hint: 'In PEM. Leave it empty to trust the usual authorities.',
     }),
   };
   const action = () => {
     const settings = {...valuesOf(fields), secret: fields.secret.value || undefined};
-    return hook ? api.patch(path`/webhooks/${hook.name}`, settings) : api.post('/webhooks', {...settings, name: name.value});
+    return hook
+      ? api.patch(path`/webhooks/${hook.name}`, settings)
+      : api.post('/webhooks', {...settings, name: name.value});
   };
-  formDialog({
-    title: hook ? `Edit webhook ${hook.name}` : 'Add webhook', submit: 'Save', action,
-    done: announce('The webhook is saved.', reload),
-  }, name, Object.values(fields));
+  formDialog(
+    {
+      title: hook ? `Edit webhook ${hook.name}` : 'Add webhook',
+      submit: 'Save',
+      action,
+      done: announce('The webhook is saved.', reload),
+    },
+    name,
+    Object.values(fields),
+  );
 }

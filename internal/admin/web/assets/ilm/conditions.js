@@ -3,14 +3,29 @@
 
 const EQUALITY = {equals: 'is', notEquals: 'is not'};
 const TEXT = {
-  startsWith: 'starts with', endsWith: 'ends with', contains: 'contains', ...EQUALITY,
-  notStartsWith: 'does not start with', notEndsWith: 'does not end with', notContains: 'does not contain',
+  startsWith: 'starts with',
+  endsWith: 'ends with',
+  contains: 'contains',
+  ...EQUALITY,
+  notStartsWith: 'does not start with',
+  notEndsWith: 'does not end with',
+  notContains: 'does not contain',
 };
 const PAIR = {...EQUALITY, exists: 'exists', absent: 'does not exist', ...TEXT};
 const SIZE = {
-  lessThan: 'is less than', atMost: 'is at most', greaterThan: 'is more than', atLeast: 'is at least', ...EQUALITY,
+  lessThan: 'is less than',
+  atMost: 'is at most',
+  greaterThan: 'is more than',
+  atLeast: 'is at least',
+  ...EQUALITY,
 };
-const TIME = {before: 'is before', onOrBefore: 'is on or before', after: 'is after', onOrAfter: 'is on or after', ...EQUALITY};
+const TIME = {
+  before: 'is before',
+  onOrBefore: 'is on or before',
+  after: 'is after',
+  onOrAfter: 'is on or after',
+  ...EQUALITY,
+};
 const LIST = {oneOf: 'is one of'};
 
 export const SUBJECTS = {
@@ -33,21 +48,24 @@ export function takesValue({operator}) {
 export function readMatch(match = {}) {
   return {
     noncurrent: match.noncurrent,
-    always: [match, ...match.allOf ?? []].flatMap(conditionsOf),
+    always: [match, ...(match.allOf ?? [])].flatMap(conditionsOf),
     alternatives: (match.anyOf ?? []).map(conditionsOf),
   };
 }
 
 function conditionsOf(filter) {
   const compared = (comparison) => Object.entries(comparison).map(([operator, value]) => ({operator, value}));
-  const paired = ({name, exists, ...comparison}) => [
-    ...(exists === undefined ? [] : [{operator: exists ? 'exists' : 'absent'}]), ...compared(comparison),
-  ].map((condition) => ({...condition, name}));
-  return Object.entries(SUBJECTS).filter(([subject]) => filter[subject]).flatMap(([subject, {listed, named}]) => {
-    if (listed) return [{subject, operator: 'oneOf', value: filter[subject]}];
-    const conditions = named ? filter[subject].flatMap(paired) : compared(filter[subject]);
-    return conditions.map((condition) => ({...condition, subject}));
-  });
+  const paired = ({name, exists, ...comparison}) =>
+    [...(exists === undefined ? [] : [{operator: exists ? 'exists' : 'absent'}]), ...compared(comparison)].map(
+      (condition) => ({...condition, name}),
+    );
+  return Object.entries(SUBJECTS)
+    .filter(([subject]) => filter[subject])
+    .flatMap(([subject, {listed, named}]) => {
+      if (listed) return [{subject, operator: 'oneOf', value: filter[subject]}];
+      const conditions = named ? filter[subject].flatMap(paired) : compared(filter[subject]);
+      return conditions.map((condition) => ({...condition, subject}));
+    });
 }
 
 /** The reverse of readMatch. It is undefined for a rule that takes every object. */
@@ -74,7 +92,7 @@ function filtersOf(conditions) {
     const filter = filters.find(hasRoom);
     const test = takesValue({operator}) ? {[operator]: value} : {exists: operator === 'exists'};
     if (listed) filter[subject] = value;
-    else if (named) filter[subject] = [...filter[subject] ?? [], {name, ...test}];
+    else if (named) filter[subject] = [...(filter[subject] ?? []), {name, ...test}];
     else filter[subject] = {...filter[subject], ...test};
   }
   return filters;
@@ -85,5 +103,6 @@ export function describeCondition(condition) {
   const {label, operators, listed, named, quoted} = SUBJECTS[subject];
   if (listed) return `${label} is ${value.join(' or ')}`;
   return [label, named && name, operators[operator], takesValue(condition) && (quoted ? `“${value}”` : value)]
-    .filter(Boolean).join(' ');
+    .filter(Boolean)
+    .join(' ');
 }

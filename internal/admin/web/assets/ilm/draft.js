@@ -1,6 +1,7 @@
 // A policy that is being edited: as an outline in forms, or as text. It lasts until it is activated or discarded.
 
 import {all, api} from '../lib/api.js';
+import {session} from '../lib/session.js';
 
 const FILE_NAME = 'policy';
 let draft = null;
@@ -8,7 +9,7 @@ let draft = null;
 addEventListener('beforeunload', (event) => draft?.changed && event.preventDefault());
 
 export async function openDraft() {
-  if (draft?.changed) return draft;
+  if (draft?.changed && draft.author === session.user) return draft;
   const {policy, outline} = await all({policy: api.get('/ilm/policy'), outline: api.get('/ilm/outline')});
   draft = new Draft(policy, outline);
   return draft;
@@ -20,6 +21,7 @@ export function discardDraft() {
 
 /** Either form is null while it is behind the other. So the text keeps its comments until a form changes something. */
 class Draft {
+  author = session.user;
   changed = false;
 
   constructor(policy, outline) {

@@ -14,9 +14,13 @@ import {ruleList} from './rule-list.js';
 import {activate, simulate} from './simulation.js';
 
 export function editorPage() {
-  const load = () => all({
-    draft: openDraft(), tenants: api.list('/tenants'), cloudPools: api.list('/ilm/cloud-pools'), grid: api.get('/grid/nodes'),
-  });
+  const load = () =>
+    all({
+      draft: openDraft(),
+      tenants: api.list('/tenants'),
+      cloudPools: api.list('/ilm/cloud-pools'),
+      grid: api.get('/grid/nodes'),
+    });
   return live(load, editor);
 }
 
@@ -29,8 +33,22 @@ function editor({draft, ...known}) {
       draft.editOutline(edit);
       draw('forms');
     };
-    fill(body, h('div', segmented('Edit as', [['forms', 'Forms'], ['yaml', 'YAML']], view, choose)),
-      view === 'forms' ? forms(draft.outline, known, change) : text(draft));
+    fill(
+      body,
+      h(
+        'div',
+        segmented(
+          'Edit as',
+          [
+            ['forms', 'Forms'],
+            ['yaml', 'YAML'],
+          ],
+          view,
+          choose,
+        ),
+      ),
+      view === 'forms' ? forms(draft.outline, known, change) : text(draft),
+    );
     restoreFocus();
   }
 
@@ -45,14 +63,19 @@ function editor({draft, ...known}) {
   }
 
   draw(draft.outline ? 'forms' : 'yaml');
-  return page({
-    title: 'Edit the policy', parents: [['ILM policy', '#/ilm']], lead: 'Nothing changes until you activate this draft.',
-    actions: [
-      button('Discard', () => discard(draft)),
-      button('Simulate', () => simulate(draft)),
-      button('Activate', () => activate(draft), {kind: 'primary'}),
-    ],
-  }, body);
+  return page(
+    {
+      title: 'Edit the policy',
+      parents: [['ILM policy', '#/ilm']],
+      lead: 'Nothing changes until you activate this draft.',
+      actions: [
+        button('Discard', () => discard(draft)),
+        button('Simulate', () => simulate(draft)),
+        button('Activate', () => activate(draft), {kind: 'primary'}),
+      ],
+    },
+    body,
+  );
 }
 
 function discard(draft) {
@@ -65,22 +88,31 @@ function discard(draft) {
 }
 
 function text(draft) {
-  return card({}, documentField('Policy', {
-    value: draft.text, rows: 28, oninput: (event) => draft.editText(event.target.value),
-    hint: 'A change in the forms writes this text anew, without its comments.',
-  }));
+  return card(
+    {},
+    documentField('Policy', {
+      value: draft.text,
+      rows: 28,
+      oninput: (event) => draft.editText(event.target.value),
+      hint: 'A change in the forms writes this text anew, without its comments.',
+    }),
+  );
 }
 
 function forms(outline, known, change) {
   const last = outline.rules.length - 1;
-  const edit = (index) => editRule({outline, index, known}, (rule) => change(({rules}) => {
-    if (index === undefined) rules.splice(last, 0, rule);
-    else rules[index] = rule;
-  }));
+  const edit = (index) =>
+    editRule({outline, index, known}, (rule) =>
+      change(({rules}) => {
+        if (index === undefined) rules.splice(last, 0, rule);
+        else rules[index] = rule;
+      }),
+    );
   const move = (index, by) => change(({rules}) => rules.splice(index + by, 0, ...rules.splice(index, 1)));
   const actions = (index) => {
     const {name} = outline.rules[index];
-    const quiet = (label, verb, action, options) => button(label, action, {kind: 'quiet', name: `${verb} ${name}`, ...options});
+    const quiet = (label, verb, action, options) =>
+      button(label, action, {kind: 'quiet', name: `${verb} ${name}`, ...options});
     return [
       index < last && [
         quiet('', 'Move up', () => move(index, -1), {iconName: 'up', disabled: index === 0}),
@@ -91,10 +123,15 @@ function forms(outline, known, change) {
     ];
   };
   return [
-    card({
-      title: 'Rules', lead: 'The first that matches decides. The last takes every other object.', flush: true,
-      actions: button('Add rule', () => edit(), {iconName: 'plus'}),
-    }, ruleList(outline, actions)),
+    card(
+      {
+        title: 'Rules',
+        lead: 'The first that matches decides. The last takes every other object.',
+        flush: true,
+        actions: button('Add rule', () => edit(), {iconName: 'plus'}),
+      },
+      ruleList(outline, actions),
+    ),
     columns(poolsCard(outline, known.grid, change), flashCard(outline, change)),
   ];
 }

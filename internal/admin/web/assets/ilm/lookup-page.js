@@ -21,10 +21,19 @@ export function lookupPage({bucket, key, versionId}) {
     const wanted = withQuery('#/ilm/lookup', valuesOf(fields));
     return wanted === location.hash ? result.reload() : navigate(wanted);
   };
-  return page({title: 'Object look-up'},
+  return page(
+    {title: 'Object look-up'},
     card({}, form({submit: 'Look up', action, harmless: true}, fieldRow(Object.values(fields)))),
-    result || card({}, emptyState('search', 'Name an object', 'See which rule it falls under, on which drives it is, '
-      + 'and what happens to it next.')));
+    result ||
+      card(
+        {},
+        emptyState(
+          'search',
+          'Name an object',
+          'See which rule it falls under, on which drives it is, ' + 'and what happens to it next.',
+        ),
+      ),
+  );
 }
 
 function explanation(object) {
@@ -32,21 +41,50 @@ function explanation(object) {
   const version = (object.deleteMarker && 'Delete marker') || (object.current ? 'Current' : 'Noncurrent');
   return [
     columns(
-      card({title: 'Object'}, facts(
-        ['Name', h('span', {class: 'lines'}, `${object.bucket}/${object.key}`)],
-        ['Version', [badge('plain', version), ' ', object.versionId && code(object.versionId)]],
-        ['Size', bytes(object.size)])),
-      card({title: 'Rule'}, facts(
-        ['Matches', object.rule && [h('strong', object.rule), `, period ${object.period}`]],
-        ['Days count from', object.referenceTime && `${REFERENCE_TIMES[object.referenceTime]}: ${dateTime(object.since)}`],
-        ['Passed over', skipped?.length > 0 && skipped.map(({rule, unmet}) => twoLines(rule, `Not true: ${unmet}`))]))),
+      card(
+        {title: 'Object'},
+        facts(
+          ['Name', h('span', {class: 'lines'}, `${object.bucket}/${object.key}`)],
+          ['Version', [badge('plain', version), ' ', object.versionId && code(object.versionId)]],
+          ['Size', bytes(object.size)],
+        ),
+      ),
+      card(
+        {title: 'Rule'},
+        facts(
+          ['Matches', object.rule && [h('strong', object.rule), `, period ${object.period}`]],
+          [
+            'Days count from',
+            object.referenceTime && `${REFERENCE_TIMES[object.referenceTime]}: ${dateTime(object.since)}`,
+          ],
+          ['Passed over', skipped?.length > 0 && skipped.map(({rule, unmet}) => twoLines(rule, `Not true: ${unmet}`))],
+        ),
+      ),
+    ),
     columns(
-      card({title: 'Where it is', actions: object.placed ? badge('good', 'As the rule wants') : badge('warn', 'To be moved')},
+      card(
+        {
+          title: 'Where it is',
+          actions: object.placed ? badge('good', 'As the rule wants') : badge('warn', 'To be moved'),
+        },
         facts(
           ['Wanted', object.wanted?.join(' and ')],
-          ...(stored ?? []).map((place) => ['Stored', twoLines(`${place.placement}, ${bytes(place.bytes)}`, chips(place.drives))]),
-          cloud && ['Stored', twoLines(`Cloud Storage Pool ${cloud.pool}: ${cloud.state}`, code(cloud.object))])),
-      card({title: 'What lies ahead'}, facts(...steps.map(({by, action, at}) => (
-        [CAUSES[by] ?? by, [capitalized(action), at && muted(` · ${dateTime(at)}`)]]))))),
+          ...(stored ?? []).map((place) => [
+            'Stored',
+            twoLines(`${place.placement}, ${bytes(place.bytes)}`, chips(place.drives)),
+          ]),
+          cloud && ['Stored', twoLines(`Cloud Storage Pool ${cloud.pool}: ${cloud.state}`, code(cloud.object))],
+        ),
+      ),
+      card(
+        {title: 'What lies ahead'},
+        facts(
+          ...steps.map(({by, action, at}) => [
+            CAUSES[by] ?? by,
+            [capitalized(action), at && muted(` · ${dateTime(at)}`)],
+          ]),
+        ),
+      ),
+    ),
   ];
 }

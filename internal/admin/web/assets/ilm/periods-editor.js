@@ -31,12 +31,20 @@ export function periodsEditor(periods, places) {
     if (index === periods.length) periods.at(-1).toDay = toDay;
   };
   return redrawn((change) => [
-    periods.map((period, index) => editorBox(
-      editorRow(h('strong', index === 0 ? 'From day 0' : 'Then'),
-        periodEnd(period, index === periods.length - 1, laterDay(index), change),
-        periods.length > 1 && removeButton('Remove period', () => change(() => removePeriod(index)))),
-      placementRows(period.placements, places, change))),
-    h('div', addButton('Add period', () => change(addPeriod), periods.length >= MAX_PERIODS)),
+    periods.map((period, index) =>
+      editorBox(
+        editorRow(
+          h('strong', index === 0 ? 'From day 0' : 'Then'),
+          periodEnd(period, index === periods.length - 1, laterDay(index), change),
+          periods.length > 1 && removeButton('Remove period', () => change(() => removePeriod(index))),
+        ),
+        placementRows(period.placements, places, change),
+      ),
+    ),
+    h(
+      'div',
+      addButton('Add period', () => change(addPeriod), periods.length >= MAX_PERIODS),
+    ),
   ]);
 }
 
@@ -44,10 +52,19 @@ function periodEnd(period, last, suggestedDay, change) {
   const set = (toDay) => Object.assign(period, {toDay});
   const forever = isForever(period.toDay);
   return [
-    last ? select([['keep', 'keep for ever'], ['delete', 'keep, and delete on day']], {
-      'aria-label': 'End of the last period', value: forever ? 'keep' : 'delete',
-      onchange: (event) => change(() => set(event.target.value === 'keep' ? 'forever' : suggestedDay)),
-    }) : 'keep until day',
+    last
+      ? select(
+          [
+            ['keep', 'keep for ever'],
+            ['delete', 'keep, and delete on day'],
+          ],
+          {
+            'aria-label': 'End of the last period',
+            value: forever ? 'keep' : 'delete',
+            onchange: (event) => change(() => set(event.target.value === 'keep' ? 'forever' : suggestedDay)),
+          },
+        )
+      : 'keep until day',
     !forever && boundInput(last ? 'Day of deletion' : 'Last day', period.toDay, set, {type: 'number', min: 1}),
   ];
 }
@@ -59,17 +76,31 @@ function placementRows(placements, places, change) {
       if (!canDrain(placement)) delete placement.drainTo;
       const setDrain = (drainTo) => change(() => Object.assign(placement, {drainTo}));
       return [
-        editorRow(placementControls(placement, places, change),
-          canDrain(placement) && !placement.drainTo
-            && addButton('Drain when flash fills', () => setDrain({erasureCoding: '4+2', pool: 'hdd'})),
-          placements.length > 1 && removeButton('Remove placement', () => change(() => placements.splice(index, 1)))),
-        placement.drainTo && h('div', {class: 'editor-row nested'}, muted('drains to'),
-          placementControls(placement.drainTo, {pools: places.pools.filter(({grade}) => grade === 'hdd')}, change),
-          removeButton('Do not drain', () => setDrain(undefined))),
+        editorRow(
+          placementControls(placement, places, change),
+          canDrain(placement) &&
+            !placement.drainTo &&
+            addButton('Drain when flash fills', () => setDrain({erasureCoding: '4+2', pool: 'hdd'})),
+          placements.length > 1 && removeButton('Remove placement', () => change(() => placements.splice(index, 1))),
+        ),
+        placement.drainTo &&
+          h(
+            'div',
+            {class: 'editor-row nested'},
+            muted('drains to'),
+            placementControls(placement.drainTo, {pools: places.pools.filter(({grade}) => grade === 'hdd')}, change),
+            removeButton('Do not drain', () => setDrain(undefined)),
+          ),
       ];
     }),
-    h('div', addButton('Add placement', () => change(() => placements.push({copies: 2, pool: 'all'})),
-      placements.length >= MAX_PLACEMENTS)),
+    h(
+      'div',
+      addButton(
+        'Add placement',
+        () => change(() => placements.push({copies: 2, pool: 'all'})),
+        placements.length >= MAX_PLACEMENTS,
+      ),
+    ),
   ];
 }
 
@@ -82,24 +113,35 @@ function placementControls(placement, places, change) {
   const set = (changes) => Object.assign(placement, changes);
   const kind = Object.keys(KINDS).find((key) => placement[key] !== undefined);
   const pool = findPool(places, placement.pool)?.name ?? pools[0].name;
-  const switchTo = (chosen) => set({
-    copies: undefined, erasureCoding: undefined, cloudPool: undefined, pool: chosen === 'cloudPool' ? undefined : pool,
-    [chosen]: {copies: 3, erasureCoding: '4+2', cloudPool: cloudPools[0]?.name}[chosen],
-  });
-  const choice = (label, key, value, options) => select([...new Set([...options.map(({name}) => name), value])], {
-    'aria-label': label, value, onchange: (event) => change(() => set({[key]: event.target.value})),
-  });
+  const switchTo = (chosen) =>
+    set({
+      copies: undefined,
+      erasureCoding: undefined,
+      cloudPool: undefined,
+      pool: chosen === 'cloudPool' ? undefined : pool,
+      [chosen]: {copies: 3, erasureCoding: '4+2', cloudPool: cloudPools[0]?.name}[chosen],
+    });
+  const choice = (label, key, value, options) =>
+    select([...new Set([...options.map(({name}) => name), value])], {
+      'aria-label': label,
+      value,
+      onchange: (event) => change(() => set({[key]: event.target.value})),
+    });
   return [
-    select(Object.entries(KINDS).filter(([key]) => key !== 'cloudPool' || key === kind || cloudPools.length > 0), {
-      'aria-label': 'Kind of placement', value: kind, onchange: (event) => change(() => switchTo(event.target.value)),
-    }),
-    kind === 'copies' && boundInput('Number of copies', placement.copies, (text) => set({copies: Number(text)}), {
-      type: 'number', min: 1,
-    }),
-    kind === 'erasureCoding' && boundInput('Data+parity', placement.erasureCoding, (erasureCoding) => set({erasureCoding}), {
-      class: 'short', pattern: ' *\\d+ *\\+ *\\d+ *', title: 'Data and parity shards, such as 4+2',
-    }),
-    kind === 'cloudPool' ? choice('Cloud Storage Pool', 'cloudPool', placement.cloudPool, cloudPools)
+    select(
+      Object.entries(KINDS).filter(([key]) => key !== 'cloudPool' || key === kind || cloudPools.length > 0),
+      {'aria-label': 'Kind of placement', value: kind, onchange: (event) => change(() => switchTo(event.target.value))},
+    ),
+    kind === 'copies' &&
+      boundInput('Number of copies', placement.copies, (text) => set({copies: Number(text)}), {type: 'number', min: 1}),
+    kind === 'erasureCoding' &&
+      boundInput('Data+parity', placement.erasureCoding, (erasureCoding) => set({erasureCoding}), {
+        class: 'short',
+        pattern: ' *\\d+ *\\+ *\\d+ *',
+        title: 'Data and parity shards, such as 4+2',
+      }),
+    kind === 'cloudPool'
+      ? choice('Cloud Storage Pool', 'cloudPool', placement.cloudPool, cloudPools)
       : [muted('in'), choice('Pool', 'pool', pool, pools)],
   ];
 }

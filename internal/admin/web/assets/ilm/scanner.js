@@ -17,18 +17,31 @@ export function scannerCards(status, reload) {
   const tally = (name, value) => value?.objects > 0 && [name, describeTally(value)];
   const left = secondsLeft > 0 ? `, about ${duration(secondsLeft)} left` : '';
   return columns(
-    card({title: 'Scanner', actions: changeButton('Start a pass', start)},
+    card(
+      {title: 'Scanner', actions: changeButton('Start a pass', start)},
       problem && notice('warn', problem),
-      current && captioned('Pass under way', `${count(current.scanned)} of ${count(current.total)} versions${left}`,
-        progress('Pass under way', current.scanned, current.total)),
+      current &&
+        captioned(
+          'Pass under way',
+          `${count(current.scanned)} of ${count(current.total)} versions${left}`,
+          progress('Pass under way', current.scanned, current.total),
+        ),
       facts(
         ['State', state(status)],
         status.awaiting > 0 && ['Awaiting placement', count(status.awaiting)],
-        ['Last pass', last ? [ago(last.finished), `, over ${plural(last.scanned, 'version')}`] : 'None has finished yet'],
-        tally('It moved', last?.moved), tally('It drained', last?.drained), tally('It deleted', last?.deleted),
+        [
+          'Last pass',
+          last ? [ago(last.finished), `, over ${plural(last.scanned, 'version')}`] : 'None has finished yet',
+        ],
+        tally('It moved', last?.moved),
+        tally('It drained', last?.drained),
+        tally('It deleted', last?.deleted),
         tally('Lifecycle rules expired', last?.expired),
-        last?.locked > 0 && ['Kept by locks', plural(last.locked, 'version')])),
-    card({title: 'Flash'}, flash(status)));
+        last?.locked > 0 && ['Kept by locks', plural(last.locked, 'version')],
+      ),
+    ),
+    card({title: 'Flash'}, flash(status)),
+  );
 }
 
 function state({unachievable, failed, settling}) {
@@ -39,9 +52,15 @@ function state({unachievable, failed, settling}) {
 function flash({flash: {used, capacity, highWater, lowWater}, draining}) {
   if (capacity === 0) return muted('There are no flash drives.');
   return [
-    captioned(draining ? badge('info', 'Draining') : 'Objects on flash',
-      `${bytes(used)} of ${bytes(capacity)} (${percent(used, capacity)})`, meter('Objects on flash', used, capacity)),
-    h('p', {class: 'muted'},
-      `Above ${highWater}%, objects that may drain move to the spinning drives, oldest first, down to ${lowWater}%.`),
+    captioned(
+      draining ? badge('info', 'Draining') : 'Objects on flash',
+      `${bytes(used)} of ${bytes(capacity)} (${percent(used, capacity)})`,
+      meter('Objects on flash', used, capacity),
+    ),
+    h(
+      'p',
+      {class: 'muted'},
+      `Above ${highWater}%, objects that may drain move to the spinning drives, oldest first, down to ${lowWater}%.`,
+    ),
   ];
 }

@@ -24,18 +24,33 @@ export function isForever(day) {
 export function timeline({periods}, pools) {
   const weights = periods.map(({fromDay, toDay}) => Math.log2(2 + Math.max(toDay - fromDay || 0, 0)));
   const {toDay: end} = periods.at(-1);
-  const period = (classes, weight, caption, bars) => h('div', {
-    class: ['timeline-period', classes], role: 'listitem', style: {'--weight': weight},
-  }, h('span', caption), bars);
-  return h('div', {class: 'timeline', role: 'list', 'aria-label': 'Timeline'},
+  const period = (classes, weight, caption, bars) =>
+    h(
+      'div',
+      {class: ['timeline-period', classes], role: 'listitem', style: {'--weight': weight}},
+      h('span', caption),
+      bars,
+    );
+  return h(
+    'div',
+    {class: 'timeline', role: 'list', 'aria-label': 'Timeline'},
     periods.map(({fromDay, toDay, placements}, index) => {
       const forever = isForever(toDay);
-      return period(forever && 'forever', forever ? Math.max(...weights) * 1.3 : weights[index],
+      return period(
+        forever && 'forever',
+        forever ? Math.max(...weights) * 1.3 : weights[index],
         `Day ${count(Number(fromDay))}${forever ? ' onwards, for ever' : ''}`,
-        placements.map((placement) => h('div', {class: ['timeline-bar', colourOf(placement, pools)]},
-          h('strong', describePlacement(placement)),
-          placement.drainTo && `, or ${describePlacement(placement.drainTo)} once flash fills`)));
+        placements.map((placement) =>
+          h(
+            'div',
+            {class: ['timeline-bar', colourOf(placement, pools)]},
+            h('strong', describePlacement(placement)),
+            placement.drainTo && `, or ${describePlacement(placement.drainTo)} once flash fills`,
+          ),
+        ),
+      );
     }),
-    !isForever(end) && period('end', 0, `Day ${count(Number(end))}`,
-      h('div', {class: 'timeline-bar red'}, h('strong', 'Deleted'))));
+    !isForever(end) &&
+      period('end', 0, `Day ${count(Number(end))}`, h('div', {class: 'timeline-bar red'}, h('strong', 'Deleted'))),
+  );
 }

@@ -20,28 +20,35 @@ function unreachable() {
   return new APIError({code: 'Unreachable', message: 'the node does not answer'});
 }
 
-function outcome(status, answer) {
+/** A refusal ends only the session that the request was sent in, which its token names. */
+function outcome(status, answer, csrfToken) {
   if (status === 200 && answer) return answer;
-  if (status === 401 && session.user) changeSession();
+  if (status === 401 && csrfToken && csrfToken === session.csrfToken) changeSession();
   throw new APIError(answer?.message ? answer : {code: 'Unreadable', message: `the answer has the status ${status}`});
 }
 
 async function request(method, route, body, {query, signal} = {}) {
+  const {csrfToken} = session;
   const headers = new Headers();
   if (body) headers.set('Content-Type', 'application/json');
-  if (method !== 'GET' && session.csrfToken) headers.set('X-CSRF-Token', session.csrfToken);
-  const response = await fetch(addressOf(route, query), {method, headers, signal, body: body && JSON.stringify(body)})
-    .catch(() => Promise.reject(unreachable()));
-  return outcome(response.status, await response.json().catch(() => null));
+  if (method !== 'GET' && csrfToken) headers.set('X-CSRF-Token', csrfToken);
+  const response = await fetch(addressOf(route, query), {
+    method,
+    headers,
+    signal,
+    body: body && JSON.stringify(body),
+  }).catch(() => Promise.reject(unreachable()));
+  return outcome(response.status, await response.json().catch(() => null), csrfToken);
 }
 
 /** Sends a file as the body of a PUT. Unlike fetch, XMLHttpRequest reports its progress. */
 async function upload(route, file, {query, headers, signal, onProgress}) {
   signal.throwIfAborted();
+  const {csrfToken} = session;
   const transfer = new XMLHttpRequest();
   transfer.open('PUT', addressOf(route, query));
   transfer.responseType = 'json';
-  for (const [name, value] of Object.entries({...headers, 'X-CSRF-Token': session.csrfToken})) {
+  for (const [name, value] of Object.entries({...headers, 'X-CSRF-Token': csrfToken})) {
     transfer.setRequestHeader(name, value);
   }
   transfer.upload.addEventListener('progress', (event) => onProgress(event.loaded));
@@ -51,7 +58,7 @@ async function upload(route, file, {query, headers, signal, onProgress}) {
     transfer.send(file);
   });
   if (transfer.status === 0) throw unreachable();
-  return outcome(transfer.status, transfer.response);
+  return outcome(transfer.status, transfer.response, csrfToken);
 }
 
 export const api = {

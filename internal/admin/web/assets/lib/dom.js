@@ -67,8 +67,11 @@ function isPresent(value) {
 }
 
 function toNodes(children) {
-  return children.flat(Infinity).filter((child) => isPresent(child) && child !== '').map((child) => {
-    if (child instanceof Node) return child;
-    return child.element instanceof Node ? child.element : document.createTextNode(child);
-  });
+  return children
+    .flat(Infinity)
+    .filter((child) => isPresent(child) && child !== '')
+    .map((child) => {
+      if (child instanceof Node) return child;
+      return child.element instanceof Node ? child.element : document.createTextNode(child);
+    });
 }

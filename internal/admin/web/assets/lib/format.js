@@ -2,10 +2,24 @@
 
 const BINARY_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB', 'EiB'];
 const SIZE_UNITS = {
-  B: 1, kB: 1e3, KiB: 2 ** 10, MB: 1e6, MiB: 2 ** 20, GB: 1e9, GiB: 2 ** 30, TB: 1e12, TiB: 2 ** 40, PB: 1e15,
+  B: 1,
+  kB: 1e3,
+  KiB: 2 ** 10,
+  MB: 1e6,
+  MiB: 2 ** 20,
+  GB: 1e9,
+  GiB: 2 ** 30,
+  TB: 1e12,
+  TiB: 2 ** 40,
+  PB: 1e15,
   PiB: 2 ** 50,
 };
-const SPANS = [[86400, 'day'], [3600, 'hour'], [60, 'minute'], [1, 'second']];
+const SPANS = [
+  [86400, 'day'],
+  [3600, 'hour'],
+  [60, 'minute'],
+  [1, 'second'],
+];
 
 export function count(value) {
   return value.toLocaleString('en');
@@ -17,7 +31,10 @@ export function plural(value, noun, nouns = `${noun}s`) {
 
 /** Three significant digits, but never fewer than the whole part has. */
 export function rounded(value) {
-  return value.toLocaleString('en', Math.abs(value) >= 100 ? {maximumFractionDigits: 0} : {maximumSignificantDigits: 3});
+  return value.toLocaleString(
+    'en',
+    Math.abs(value) >= 100 ? {maximumFractionDigits: 0} : {maximumSignificantDigits: 3},
+  );
 }
 
 /** The binary unit in which a number of bytes reads best. */
@@ -35,6 +52,11 @@ export function bytes(value) {
 export function exactBytes(value) {
   const [name, size] = Object.entries(SIZE_UNITS).findLast(([, unit]) => value % unit === 0);
   return `${value / size} ${name}`;
+}
+
+/** A size that somebody has set, in their unit if it is a round number of it. */
+export function chosenBytes(value) {
+  return /^\d{1,4} /.test(exactBytes(value)) ? exactBytes(value) : bytes(value);
 }
 
 /** Returns NaN for what is not a number with a unit. */

@@ -30,8 +30,11 @@ function match(pattern, segments) {
   const fits = (part, index) => (part.startsWith(':') ? segments[index] !== '' : part === segments[index]);
   if (pattern.length !== segments.length || !pattern.every(fits)) return null;
   try {
-    return Object.fromEntries(pattern.flatMap((part, index) => (
-      part.startsWith(':') ? [[part.slice(1), decodeURIComponent(segments[index])]] : [])));
+    return Object.fromEntries(
+      pattern.flatMap((part, index) =>
+        part.startsWith(':') ? [[part.slice(1), decodeURIComponent(segments[index])]] : [],
+      ),
+    );
   } catch {
     return null; // A broken escape names no page.
   }

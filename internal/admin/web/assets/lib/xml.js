@@ -2,7 +2,7 @@
 // The browser's own parser is out of reach, since the pages may not turn strings into documents.
 
 const TOKEN = /<\?.*?\?>|<\/[^>]+>|<([^\s/>]+)([^>]*?)(\/?)>|[^<]+/gs;
-const ENTITIES = {amp: '&', lt: '<', gt: '>', quot: '"', apos: '\''};
+const ENTITIES = {amp: '&', lt: '<', gt: '>', quot: '"', apos: "'"};
 
 /** An element with text, or with those of the child elements that are present. */
 export function xml(name, ...content) {
@@ -28,8 +28,10 @@ export function parseXML(text) {
 }
 
 export function writeXML({name, attributes, text, children}, indent = '') {
-  const content = children.length === 0 ? escaped(text)
-    : `\n${children.map((child) => writeXML(child, `${indent}  `)).join('')}${indent}`;
+  const content =
+    children.length === 0
+      ? escaped(text)
+      : `\n${children.map((child) => writeXML(child, `${indent}  `)).join('')}${indent}`;
   return `${indent}<${name}${attributes}>${content}</${name}>\n`;
 }
 
@@ -47,10 +49,12 @@ export function textOf(element, name) {
 }
 
 function unescaped(text) {
-  return text.replaceAll(/&(?:#(x?\w+)|(\w+));/g, (whole, number, entity) => (
-    number ? String.fromCodePoint(Number(`0${number}`)) : ENTITIES[entity] ?? whole));
+  return text.replaceAll(/&(?:#(x?\w+)|(\w+));/g, (whole, number, entity) =>
+    number ? String.fromCodePoint(Number(`0${number}`)) : (ENTITIES[entity] ?? whole),
+  );
 }
 
 function escaped(text) {
-  return text.replaceAll(/[&<>\t\n\r]/g, (character) => `&#${character.codePointAt(0)};`);
+  const entityFor = (character) => Object.keys(ENTITIES).find((name) => ENTITIES[name] === character);
+  return text.replaceAll(/[&<>\t\n\r]/g, (character) => `&${entityFor(character) ?? `#${character.codePointAt(0)}`};`);
 }

@@ -23,55 +23,120 @@ const BLOCKS = {
 
 export function bucketAccessPage({tenant, bucket}) {
   const documents = `${bucketRoute(tenant, bucket)}/documents`;
-  return bucketFrame({tenant, bucket, tab: 'Policy and CORS'},
+  return bucketFrame(
+    {tenant, bucket, tab: 'Policy and CORS'},
     columns(policyCard(`${documents}/policy`, bucket), blockCard(`${documents}/public-access-block`)),
-    corsCard(`${documents}/cors`));
+    corsCard(`${documents}/cors`),
+  );
 }
 
 function policyCard(route, bucket) {
-  const example = JSON.stringify({
-    Statement: [{
-      Effect: 'Allow', Principal: {AWS: 'arn:aws:iam::ACCOUNT:user/NAME'}, Action: 's3:GetObject',
-      Resource: `arn:aws:s3:::${bucket}/*`,
-    }],
-  }, null, 2);
+  const example = JSON.stringify(
+    {
+      Statement: [
+        {
+          Effect: 'Allow',
+          Principal: {AWS: 'arn:aws:iam::ACCOUNT:user/NAME'},
+          Action: 's3:GetObject',
+          Resource: `arn:aws:s3:::${bucket}/*`,
+        },
+      ],
+    },
+    null,
+    2,
+  );
   const render = ({document: policy}, reload) => {
     const edit = () => {
-      const text = documentField('Policy', {value: policy || example, rows: 18, required: true, hint: 'In JSON, as S3 takes it.'});
-      formDialog({
-        title: 'Bucket policy', submit: 'Save', wide: true, action: () => api.put(route, {document: text.value}),
-        done: announce('The policy is saved.', reload),
-      }, text);
+      const text = documentField('Policy', {
+        value: policy || example,
+        rows: 18,
+        required: true,
+        hint: 'In JSON, as S3 takes it.',
+      });
+      formDialog(
+        {
+          title: 'Bucket policy',
+          submit: 'Save',
+          wide: true,
+          action: () => api.put(route, {document: text.value}),
+          done: announce('The policy is saved.', reload),
+        },
+        text,
+      );
     };
-    const remove = () => confirmDialog({
-      title: 'Remove the bucket policy?', submit: 'Remove policy', action: () => api.put(route, {document: ''}),
-      done: announce('The policy is removed.', reload),
-    }, 'What it allows and what it denies both end at once.');
-    if (policy) return [codeBlock(policy), row(changeButton('Edit policy', edit), changeButton('Remove policy', remove))];
-    return emptyState('shield', 'No bucket policy', 'Only root, and users whose groups allow it, can reach the bucket.',
-      changeButton('Write a policy', edit));
+    const remove = () =>
+      confirmDialog(
+        {
+          title: 'Remove the bucket policy?',
+          submit: 'Remove policy',
+          action: () => api.put(route, {document: ''}),
+          done: announce('The policy is removed.', reload),
+        },
+        'What it allows and what it denies both end at once.',
+      );
+    if (policy)
+      return [codeBlock(policy), row(changeButton('Edit policy', edit), changeButton('Remove policy', remove))];
+    return emptyState(
+      'shield',
+      'No bucket policy',
+      'Only root, and users whose groups allow it, can reach the bucket.',
+      changeButton('Write a policy', edit),
+    );
   };
-  return card({title: 'Bucket policy'}, live(() => api.get(route), render));
+  return card(
+    {title: 'Bucket policy'},
+    live(() => api.get(route), render),
+  );
 }
 
 function blockCard(route) {
-  return card({title: 'Public access block'}, live(() => api.get(route), ({document: text}, reload) => {
-    const present = parseXML(text) ?? xml('PublicAccessBlockConfiguration');
-    const boxes = Object.entries(BLOCKS).map(([name, label]) => [name, checkField(label, {value: textOf(present, name) === 'true'})]);
-    const action = () => api.put(route, {
-      document: writeXML(xml(present.name, boxes.map(([name, box]) => xml(name, String(box.value))))),
-    }).then(announce('The block is saved.', reload));
-    return form({submit: 'Save', action}, h('div', {class: 'choices'}, boxes.map(([, box]) => box)));
-  }));
+  return card(
+    {title: 'Public access block'},
+    live(
+      () => api.get(route),
+      ({document: text}, reload) => {
+        const present = parseXML(text) ?? xml('PublicAccessBlockConfiguration');
+        const boxes = Object.entries(BLOCKS).map(([name, label]) => [
+          name,
+          checkField(label, {value: textOf(present, name) === 'true'}),
+        ]);
+        const action = () =>
+          api
+            .put(route, {
+              document: writeXML(
+                xml(
+                  present.name,
+                  boxes.map(([name, box]) => xml(name, String(box.value))),
+                ),
+              ),
+            })
+            .then(announce('The block is saved.', reload));
+        return form(
+          {submit: 'Save', action},
+          h(
+            'div',
+            {class: 'choices'},
+            boxes.map(([, box]) => box),
+          ),
+        );
+      },
+    ),
+  );
 }
 
 function corsCard(route) {
   const listed = (title, name) => ({title, cell: (rule) => chips(textsOf(rule, name))});
   return ruleDocument({
-    route, root: 'CORSConfiguration', rule: 'CORSRule', title: 'CORS', form: corsForm,
+    route,
+    root: 'CORSConfiguration',
+    rule: 'CORSRule',
+    title: 'CORS',
+    form: corsForm,
     empty: ['globe', 'No CORS rules', 'Scripts on other web sites cannot read this bucket’s answers.'],
     columns: [
-      listed('Origins', 'AllowedOrigin'), listed('Methods', 'AllowedMethod'), listed('Request headers', 'AllowedHeader'),
+      listed('Origins', 'AllowedOrigin'),
+      listed('Methods', 'AllowedMethod'),
+      listed('Request headers', 'AllowedHeader'),
       listed('Exposed headers', 'ExposeHeader'),
     ],
   });
@@ -80,7 +145,11 @@ function corsCard(route) {
 function corsForm() {
   const lists = {
     AllowedOrigin: wordsField('Origins', {required: true, placeholder: 'https://app.example.com'}),
-    AllowedMethod: choicesField('Methods', METHODS.map((method) => [method, method]), {value: ['GET', 'HEAD']}),
+    AllowedMethod: choicesField(
+      'Methods',
+      METHODS.map((method) => [method, method]),
+      {value: ['GET', 'HEAD']},
+    ),
     AllowedHeader: wordsField('Request headers', {placeholder: '* for all'}),
     ExposeHeader: wordsField('Exposed headers', {placeholder: 'ETag'}),
   };

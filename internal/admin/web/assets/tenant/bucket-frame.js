@@ -15,10 +15,17 @@ export function bucketAddress(tenant, bucket) {
 export function bucketFrame({tenant, bucket, tab, actions}, ...content) {
   const address = tenant.address + path`/buckets/${bucket}`;
   const settings = [
-    ['Settings', `${address}/settings`], ['Policy and CORS', `${address}/access`], ['Lifecycle', `${address}/lifecycle`],
+    ['Settings', `${address}/settings`],
+    ['Policy and CORS', `${address}/access`],
+    ['Lifecycle', `${address}/lifecycle`],
     ['Replication and events', `${address}/services`],
   ];
-  return page({title: bucket, parents: [['Buckets', `${tenant.address}/buckets`]], actions},
-    tabs(tab, [tenant.can('useObjectBrowser') && ['Objects', address], ...(tenant.can('manageBuckets') ? settings : [])]),
-    content);
+  return page(
+    {title: bucket, parents: [['Buckets', `${tenant.address}/buckets`]], actions},
+    tabs(tab, [
+      tenant.can('useObjectBrowser') && ['Objects', address],
+      ...(tenant.can('manageBuckets') ? settings : []),
+    ]),
+    content,
+  );
 }

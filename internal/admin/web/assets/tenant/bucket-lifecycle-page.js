@@ -23,7 +23,9 @@ const ACTIONS = {
 };
 
 function describe(rule, wordings) {
-  return Object.entries(wordings).map(([name, word]) => textOf(rule, name) && word(textOf(rule, name))).filter(Boolean);
+  return Object.entries(wordings)
+    .map(([name, word]) => textOf(rule, name) && word(textOf(rule, name)))
+    .filter(Boolean);
 }
 
 export function statusBadge(rule) {
@@ -32,17 +34,24 @@ export function statusBadge(rule) {
 
 export function bucketLifecyclePage({tenant, bucket}) {
   const tags = (rule) => findAll(rule, 'Tag').map((tag) => `Tag ${textOf(tag, 'Key')}=${textOf(tag, 'Value')}`);
-  return bucketFrame({tenant, bucket, tab: 'Lifecycle'}, ruleDocument({
-    route: `${bucketRoute(tenant, bucket)}/documents/lifecycle`, root: 'LifecycleConfiguration', rule: 'Rule', form,
-    title: 'Lifecycle', lead: 'When objects are deleted. It outranks the grid’s ILM policy, but not a lock.',
-    empty: ['layers', 'No lifecycle rules', 'Objects stay for as long as the grid’s ILM policy keeps them.'],
-    columns: [
-      {title: 'Name', cell: (rule) => textOf(rule, 'ID')},
-      {title: 'State', cell: statusBadge},
-      {title: 'Applies to', cell: (rule) => chips([...describe(rule, FILTERS), ...tags(rule)], 'All objects')},
-      {title: 'Does', cell: (rule) => describe(rule, ACTIONS).map((text) => h('div', text))},
-    ],
-  }));
+  return bucketFrame(
+    {tenant, bucket, tab: 'Lifecycle'},
+    ruleDocument({
+      route: `${bucketRoute(tenant, bucket)}/documents/lifecycle`,
+      root: 'LifecycleConfiguration',
+      rule: 'Rule',
+      form,
+      title: 'Lifecycle',
+      lead: 'When objects are deleted. It outranks the grid’s ILM policy, but not a lock.',
+      empty: ['layers', 'No lifecycle rules', 'Objects stay for as long as the grid’s ILM policy keeps them.'],
+      columns: [
+        {title: 'Name', cell: (rule) => textOf(rule, 'ID')},
+        {title: 'State', cell: statusBadge},
+        {title: 'Applies to', cell: (rule) => chips([...describe(rule, FILTERS), ...tags(rule)], 'All objects')},
+        {title: 'Does', cell: (rule) => describe(rule, ACTIONS).map((text) => h('div', text))},
+      ],
+    }),
+  );
 }
 
 function form() {
@@ -51,11 +60,15 @@ function form() {
   const current = numberField('Days until objects expire', {min: 1, placeholder: 'Never'});
   const noncurrent = numberField('Days until noncurrent versions are deleted', {min: 1, placeholder: 'Never'});
   const uploads = numberField('Days until multipart uploads are aborted', {min: 1, placeholder: 15});
-  const understood = checkField('I understand that this also deletes objects that are already stored', {required: true});
+  const understood = checkField('I understand that this also deletes objects that are already stored', {
+    required: true,
+  });
   return {
     content: [name, prefix, current, noncurrent, uploads, understood],
     read: () => [
-      xml('ID', name.value), xml('Filter', xml('Prefix', prefix.value)), xml('Status', 'Enabled'),
+      xml('ID', name.value),
+      xml('Filter', xml('Prefix', prefix.value)),
+      xml('Status', 'Enabled'),
       current.value && xml('Expiration', xml('Days', current.value)),
       noncurrent.value && xml('NoncurrentVersionExpiration', xml('NoncurrentDays', noncurrent.value)),
       uploads.value && xml('AbortIncompleteMultipartUpload', xml('DaysAfterInitiation', uploads.value)),

@@ -10,7 +10,9 @@ import {bucketAddress, bucketRoute} from './bucket-frame.js';
 export function bucketsPage({tenant}) {
   const manages = tenant.can('manageBuckets');
   return listPage({
-    title: 'Buckets', load: () => api.list(`${tenant.route}/buckets`), search: (bucket) => bucket.name,
+    title: 'Buckets',
+    load: () => api.list(`${tenant.route}/buckets`),
+    search: (bucket) => bucket.name,
     create: manages && ['Create bucket', (reload) => create(tenant, reload)],
     empty: ['bucket', 'No buckets', 'Create one here, or with any S3 client.'],
     columns: (reload) => [
@@ -19,10 +21,17 @@ export function bucketsPage({tenant}) {
       {title: 'Objects', cell: ({objects}) => count(objects), sort: ({objects}) => objects, numeric: true},
       {title: 'Stored', cell: (bucket) => bytes(bucket.bytes), sort: (bucket) => bucket.bytes, numeric: true},
       {title: 'Created', cell: ({created}) => when(created), sort: ({created}) => Date.parse(created)},
-      manages && actionsColumn(({name, objects}) => deleteButton({
-        noun: 'bucket', name, consequence: 'Its settings go with it, and any tenant can then take its name.', reload,
-        action: () => api.delete(bucketRoute(tenant, name)), disabled: objects > 0 && 'Only an empty bucket can be deleted.',
-      })),
+      manages &&
+        actionsColumn(({name, objects}) =>
+          deleteButton({
+            noun: 'bucket',
+            name,
+            consequence: 'Its settings go with it, and any tenant can then take its name.',
+            reload,
+            action: () => api.delete(bucketRoute(tenant, name)),
+            disabled: objects > 0 && 'Only an empty bucket can be deleted.',
+          }),
+        ),
     ],
   });
 }
@@ -30,16 +39,25 @@ export function bucketsPage({tenant}) {
 async function create(tenant, reload) {
   const offered = await api.get(`${tenant.route}/bucket-options`);
   const fields = {
-    name: textField('Name', {required: true, hint: '3 to 63 small letters, digits, dots and hyphens; unique in the grid.'}),
+    name: textField('Name', {
+      required: true,
+      hint: '3 to 63 small letters, digits, dots and hyphens; unique in the grid.',
+    }),
     region: selectField('Region', offered.regions),
     objectLock: checkField('S3 Object Lock', {
       disabled: !offered.objectLock,
-      hint: offered.objectLock ? 'Versions can be protected from deletion. It turns versioning on, and cannot be changed later.'
+      hint: offered.objectLock
+        ? 'Versions can be protected from deletion. It turns versioning on, and cannot be changed later.'
         : 'The grid does not allow it.',
     }),
   };
-  formDialog({
-    title: 'Create bucket', submit: 'Create bucket', action: () => api.post(`${tenant.route}/buckets`, valuesOf(fields)),
-    done: announce('The bucket is created.', reload),
-  }, Object.values(fields));
+  formDialog(
+    {
+      title: 'Create bucket',
+      submit: 'Create bucket',
+      action: () => api.post(`${tenant.route}/buckets`, valuesOf(fields)),
+      done: announce('The bucket is created.', reload),
+    },
+    Object.values(fields),
+  );
 }

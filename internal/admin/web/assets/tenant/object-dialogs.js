@@ -12,19 +12,27 @@ const wrapped = (text) => h('span', {class: 'lines'}, text);
 /** Shows what is known about an object. Its content is only ever downloaded. */
 export function showObject(route, {key, versionId}) {
   const pairs = (list) => list?.length > 0 && chips(list.map((pair) => `${pair.key}=${pair.value}`));
-  showDialog({title: 'Object'}, live(() => api.get(`${route}/object`, {query: {key, versionId}}), (object) => facts(
-    ['Key', wrapped(object.key)],
-    ['Size', `${bytes(object.size)} (${plural(object.size, 'byte')})`],
-    ['Modified', preciseTime(object.modified)],
-    ['Content type', object.contentType],
-    ['ETag', code(object.etag)],
-    ['Version', object.versionId && code(object.versionId)],
-    ['Encryption', object.encryption],
-    ['Expiration', object.expiration],
-    ['Retention', object.retentionMode && `${object.retentionMode} until ${dateTime(object.retainUntil)}`],
-    ['Legal hold', object.legalHold && 'On'],
-    ['Metadata', pairs(object.metadata)],
-    ['Tags', pairs(object.tags)])));
+  showDialog(
+    {title: 'Object'},
+    live(
+      () => api.get(`${route}/object`, {query: {key, versionId}}),
+      (object) =>
+        facts(
+          ['Key', wrapped(object.key)],
+          ['Size', `${bytes(object.size)} (${plural(object.size, 'byte')})`],
+          ['Modified', preciseTime(object.modified)],
+          ['Content type', object.contentType],
+          ['ETag', code(object.etag)],
+          ['Version', object.versionId && code(object.versionId)],
+          ['Encryption', object.encryption],
+          ['Expiration', object.expiration],
+          ['Retention', object.retentionMode && `${object.retentionMode} until ${dateTime(object.retainUntil)}`],
+          ['Legal hold', object.legalHold && 'On'],
+          ['Metadata', pairs(object.metadata)],
+          ['Tags', pairs(object.tags)],
+        ),
+    ),
+  );
 }
 
 export function deleteObject(route, {key, versionId, deleteMarker}, reload) {
@@ -35,8 +43,15 @@ export function deleteObject(route, {key, versionId, deleteMarker}, reload) {
     version: 'This version is deleted for good.',
     object: 'With versioning enabled, a delete marker hides it. Otherwise it is deleted for good.',
   }[noun];
-  confirmDialog({
-    title: `Delete this ${noun}?`, submit: `Delete ${noun}`, done: announce(`The ${noun} is deleted.`, reload),
-    action: () => api.delete(`${route}/object`, {query: {key, versionId, bypassGovernance: bypass.value}}),
-  }, facts(['Key', wrapped(key)], ['Version', versionId && code(versionId)]), consequence, noun === 'version' && bypass);
+  confirmDialog(
+    {
+      title: `Delete this ${noun}?`,
+      submit: `Delete ${noun}`,
+      done: announce(`The ${noun} is deleted.`, reload),
+      action: () => api.delete(`${route}/object`, {query: {key, versionId, bypassGovernance: bypass.value}}),
+    },
+    facts(['Key', wrapped(key)], ['Version', versionId && code(versionId)]),
+    consequence,
+    noun === 'version' && bypass,
+  );
 }

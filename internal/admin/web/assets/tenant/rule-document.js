@@ -23,14 +23,26 @@ export function ruleDocument({route, title, lead, root, rule, columns, form, emp
     tree.children = edit(tree.children);
     await api.put(route, {document: rulesOf(tree).length > 0 ? writeXML(tree) : ''});
   };
-  const list = live(read, (tree, reload) => table({
-    name: title, rows: rulesOf(tree), empty: emptyState(...empty),
-    columns: [...columns, actionsColumn((removed) => deleteButton({
-      verb: 'Remove', noun: 'rule', name: String(rulesOf(tree).indexOf(removed) + 1), reload,
-      consequence: 'It stops applying at once.',
-      action: () => change((children) => children.filter((child) => writeXML(child) !== writeXML(removed))),
-    }))],
-  }));
+  const list = live(read, (tree, reload) =>
+    table({
+      name: title,
+      rows: rulesOf(tree),
+      empty: emptyState(...empty),
+      columns: [
+        ...columns,
+        actionsColumn((removed) =>
+          deleteButton({
+            verb: 'Remove',
+            noun: 'rule',
+            name: String(rulesOf(tree).indexOf(removed) + 1),
+            reload,
+            consequence: 'It stops applying at once.',
+            action: () => change((children) => children.filter((child) => writeXML(child) !== writeXML(removed))),
+          }),
+        ),
+      ],
+    }),
+  );
   const done = announce('The rules are saved.', list.reload);
   const add = async () => {
     const {content, read: readRule} = await form();
@@ -40,15 +52,25 @@ export function ruleDocument({route, title, lead, root, rule, columns, form, emp
   const editText = async () => {
     const tree = await read();
     const text = documentField('XML', {
-      value: tree.children.length > 0 ? writeXML(tree) : '', rows: 18, hint: 'As S3 takes it. Empty removes all rules.',
+      value: tree.children.length > 0 ? writeXML(tree) : '',
+      rows: 18,
+      hint: 'As S3 takes it. Empty removes all rules.',
     });
-    formDialog({title, submit: 'Save', wide: true, action: () => api.put(route, {document: text.value.trim()}), done}, text);
+    formDialog(
+      {title, submit: 'Save', wide: true, action: () => api.put(route, {document: text.value.trim()}), done},
+      text,
+    );
   };
-  return card({
-    title, lead, flush: true,
-    actions: [
-      button('XML', editText, {name: `${title} as XML`}),
-      changeButton('Add rule', add, {iconName: 'plus', name: `Add rule to ${title}`}),
-    ],
-  }, list);
+  return card(
+    {
+      title,
+      lead,
+      flush: true,
+      actions: [
+        button('XML', editText, {name: `${title} as XML`}),
+        changeButton('Add rule', add, {iconName: 'plus', name: `Add rule to ${title}`}),
+      ],
+    },
+    list,
+  );
 }

@@ -17,15 +17,21 @@ export function uploadDialog({route, folder, files, done}) {
     fill(rows, uploads);
   };
   const chooser = textField('Files', {
-    type: 'file', multiple: true, required: files.length === 0, onchange: (event) => choose([...event.target.files]),
+    type: 'file',
+    multiple: true,
+    required: files.length === 0,
+    onchange: (event) => choose([...event.target.files]),
   });
   const target = textField('Into the folder', {value: folder, exact: true, placeholder: 'The top of the bucket'});
   const replace = checkField('Replace objects of the same name');
 
-  const send = (upload) => api.upload(`${route}/object/content`, upload.file, {
-    query: {key: target.value.replace(/[^/]$/, '$&/') + upload.file.name},
-    headers: replace.value ? {} : {'If-None-Match': '*'}, signal: closed.signal, onProgress: upload.show,
-  });
+  const send = (upload) =>
+    api.upload(`${route}/object/content`, upload.file, {
+      query: {key: target.value.replace(/[^/]$/, '$&/') + upload.file.name},
+      headers: replace.value ? {} : {'If-None-Match': '*'},
+      signal: closed.signal,
+      onProgress: upload.show,
+    });
   const action = async () => {
     for (const upload of uploads.filter(({stored}) => !stored)) {
       await send(upload).then(upload.succeed, upload.fail);
@@ -35,7 +41,13 @@ export function uploadDialog({route, folder, files, done}) {
     toast(`${plural(uploads.length, 'file')} uploaded.`);
   };
   choose(files);
-  const {element} = formDialog({title: 'Upload', submit: 'Upload', action}, files.length === 0 && chooser, target, replace, rows);
+  const {element} = formDialog(
+    {title: 'Upload', submit: 'Upload', action},
+    files.length === 0 && chooser,
+    target,
+    replace,
+    rows,
+  );
   addEventListener('beforeunload', (event) => event.preventDefault(), {signal: closed.signal});
   element.addEventListener('close', () => {
     closed.abort();
@@ -43,17 +55,23 @@ export function uploadDialog({route, folder, files, done}) {
   });
 }
 
+function reasonFor({message}) {
+  return message.includes('(PreconditionFailed)') ? 'An object of this name exists already.' : capitalized(message);
+}
+
 function tracked(file) {
   const element = h('div');
   const draw = (figure, content) => fill(element, captioned(file.name, figure, content));
   const upload = {
-    file, element, stored: false,
+    file,
+    element,
+    stored: false,
     show: (sent) => draw(`${bytes(sent)} of ${bytes(file.size)}`, progress(file.name, sent, file.size)),
     succeed: () => {
       upload.stored = true;
       draw('Stored', progress(file.name, 1, 1));
     },
-    fail: (error) => draw('Failed', h('p', {class: 'failure small'}, capitalized(error.message))),
+    fail: (error) => draw('Failed', h('p', {class: 'failure small'}, reasonFor(error))),
   };
   draw(bytes(file.size));
   return upload;

@@ -18,10 +18,19 @@ export function button(label, action, {kind, iconName, name, disabled, type = 'b
       element.ariaBusy = null;
     }
   };
-  const element = h('button', {
-    type, class: ['button', kind], disabled: Boolean(disabled), 'aria-label': name, onclick: action && onclick,
-    title: (typeof disabled === 'string' && disabled) || (!label && name),
-  }, iconName && icon(iconName), label);
+  const element = h(
+    'button',
+    {
+      type,
+      class: ['button', kind],
+      disabled: Boolean(disabled),
+      'aria-label': name,
+      onclick: action && onclick,
+      title: (typeof disabled === 'string' && disabled) || (!label && name),
+    },
+    iconName && icon(iconName),
+    label,
+  );
   return element;
 }
 
@@ -45,12 +54,19 @@ export function linkButton(label, href, {kind, iconName, name, download} = {}) {
 
 /** One choice among a few. `options` are pairs of a value and a label. */
 export function segmented(name, options, current, onChoose) {
-  const buttons = options.map(([value, label]) => h('button', {
-    type: 'button', 'aria-pressed': String(value === current),
-    onclick: (event) => {
-      for (const other of buttons) other.ariaPressed = String(other === event.currentTarget);
-      onChoose(value);
-    },
-  }, label));
+  const buttons = options.map(([value, label]) =>
+    h(
+      'button',
+      {
+        type: 'button',
+        'aria-pressed': String(value === current),
+        onclick: (event) => {
+          for (const other of buttons) other.ariaPressed = String(other === event.currentTarget);
+          onChoose(value);
+        },
+      },
+      label,
+    ),
+  );
   return h('div', {class: 'segmented', role: 'group', 'aria-label': name}, buttons);
 }

@@ -30,22 +30,34 @@ export function chart(options) {
     const x = plot.x(pointed);
     tip.classList.toggle('before', x > drawing.clientWidth / 2);
     tip.style.setProperty('left', `${x}px`);
-    return fill(tip, h('div', {class: 'muted'}, (step < 60_000 ? preciseTime : dateTime)(start + pointed * step)),
-      series.map((line) => legendItem(line, format(line.values[pointed]))));
+    return fill(
+      tip,
+      h('div', {class: 'muted'}, (step < 60_000 ? preciseTime : dateTime)(start + pointed * step)),
+      series.map((line) => legendItem(line, format(line.values[pointed]))),
+    );
   }
 
-  const area = h('div', {
-    class: 'chart-area', tabindex: 0, role: 'group', 'aria-label': `${name}: a chart. Arrow keys read its values.`,
-    'data-holds-still': true,
-    onpointermove: (event) => plot && point(plot.indexAt(event.clientX - area.getBoundingClientRect().left)),
-    onpointerleave: () => point(null),
-    onblur: () => point(null),
-    onkeydown: (event) => {
-      if (!(event.key in KEY_STEPS)) return;
-      event.preventDefault();
-      point(pointed === null ? newest : pointed + KEY_STEPS[event.key]);
+  const area = h(
+    'div',
+    {
+      class: 'chart-area',
+      tabindex: 0,
+      role: 'group',
+      'aria-label': `${name}: a chart. Arrow keys read its values.`,
+      'data-holds-still': true,
+      onpointermove: (event) => plot && point(plot.indexAt(event.clientX - area.getBoundingClientRect().left)),
+      onpointerleave: () => point(null),
+      onblur: () => point(null),
+      onkeydown: (event) => {
+        if (!(event.key in KEY_STEPS)) return;
+        event.preventDefault();
+        point(pointed === null ? newest : pointed + KEY_STEPS[event.key]);
+      },
     },
-  }, drawing, tip, newest < 0 && h('p', {class: 'chart-empty muted'}, 'Nothing is recorded for this time yet.'));
+    drawing,
+    tip,
+    newest < 0 && h('p', {class: 'chart-empty muted'}, 'Nothing is recorded for this time yet.'),
+  );
 
   new ResizeObserver(([{contentRect}], observer) => {
     if (!area.isConnected) return observer.disconnect();
@@ -53,8 +65,16 @@ export function chart(options) {
     return fill(drawing, plot);
   }).observe(area);
 
-  return h('div', {class: 'chart'}, area, h('div', {class: 'legend'},
-    series.map((line) => legendItem(line, newest >= 0 && format(line.values[newest])))));
+  return h(
+    'div',
+    {class: 'chart'},
+    area,
+    h(
+      'div',
+      {class: 'legend'},
+      series.map((line) => legendItem(line, newest >= 0 && format(line.values[newest]))),
+    ),
+  );
 }
 
 export function legendItem({label, colour}, value) {
@@ -68,31 +88,47 @@ function draw({series, start, step, inBytes, suffix = ''}, width) {
   const x = (index) => left + ((right - left) * index) / last;
   const y = (value) => bottom - ((bottom - MARGIN.top) * value) / ticks.at(-1).value;
   const marks = svg('g');
-  const element = svg('svg', {width, height: HEIGHT, 'aria-hidden': 'true'},
+  const element = svg(
+    'svg',
+    {width, height: HEIGHT, 'aria-hidden': 'true'},
     ticks.map(({value, label}) => [
       svg('line', {class: 'rule', x1: left, x2: right, y1: y(value), y2: y(value)}),
       svg('text', {x: left - 8, y: y(value) + 4, 'text-anchor': 'end'}, label),
     ]),
     timeTicks(start, start + last * step, Math.max((right - left) / PIXELS_PER_TICK, 2)).map(({value, label}) => {
       const at = x((value - start) / step);
-      return at < right - MARGIN.right && [
-        svg('line', {class: 'rule', x1: at, x2: at, y1: bottom, y2: bottom + 4}),
-        svg('text', {x: at, y: HEIGHT - 6, 'text-anchor': 'middle'}, label),
-      ];
+      return (
+        at < right - MARGIN.right && [
+          svg('line', {class: 'rule', x1: at, x2: at, y1: bottom, y2: bottom + 4}),
+          svg('text', {x: at, y: HEIGHT - 6, 'text-anchor': 'middle'}, label),
+        ]
+      );
     }),
-    series.toReversed().map((line) => svg('g', {class: line.colour}, runsOf(line.values).map((run) => {
-      const points = run.map((index) => `${x(index).toFixed(1)} ${y(line.values[index]).toFixed(1)}`).join('L');
-      return [
-        svg('path', {class: 'under', d: `M${points}V${bottom}H${x(run[0])}z`}),
-        svg('path', {class: 'line', d: `M${points}h0`}),
-      ];
-    }))),
-    marks);
-  const mark = (index) => fill(marks, index !== null && [
-    svg('line', {class: 'cursor', x1: x(index), x2: x(index), y1: MARGIN.top, y2: bottom}),
-    series.filter((line) => line.values[index] !== null).map((line) => (
-      svg('circle', {class: line.colour, cx: x(index), cy: y(line.values[index]), r: 3.5}))),
-  ]);
+    series.toReversed().map((line) =>
+      svg(
+        'g',
+        {class: line.colour},
+        runsOf(line.values).map((run) => {
+          const points = run.map((index) => `${x(index).toFixed(1)} ${y(line.values[index]).toFixed(1)}`).join('L');
+          return [
+            svg('path', {class: 'under', d: `M${points}V${bottom}H${x(run[0])}z`}),
+            svg('path', {class: 'line', d: `M${points}h0`}),
+          ];
+        }),
+      ),
+    ),
+    marks,
+  );
+  const mark = (index) =>
+    fill(
+      marks,
+      index !== null && [
+        svg('line', {class: 'cursor', x1: x(index), x2: x(index), y1: MARGIN.top, y2: bottom}),
+        series
+          .filter((line) => line.values[index] !== null)
+          .map((line) => svg('circle', {class: line.colour, cx: x(index), cy: y(line.values[index]), r: 3.5})),
+      ],
+    );
   return {element, x, mark, indexAt: (offset) => Math.round(((offset - left) / (right - left)) * last)};
 }
 

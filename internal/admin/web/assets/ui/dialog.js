@@ -15,8 +15,12 @@ function open({title, wide}, makeContent) {
     element.remove();
     if (!document.querySelector('dialog[open]')) restoreFocus();
   };
-  const element = h('dialog', {class: wide && 'wide', 'aria-labelledby': heading.id, onclose},
-    heading, makeContent(close));
+  const element = h(
+    'dialog',
+    {class: wide && 'wide', 'aria-labelledby': heading.id, onclose},
+    heading,
+    makeContent(close),
+  );
   document.body.append(element);
   element.showModal();
   return {element, close};
@@ -28,9 +32,14 @@ export function closeDialogs() {
 
 /** Shows something. `buttons` is a function of `close`. */
 export function showDialog({title, wide, closeLabel = 'Close', buttons}, ...content) {
-  return open({title, wide}, (close) => h('div', {class: 'form'},
-    h('div', {class: 'form-body stack'}, content),
-    h('div', {class: 'form-buttons'}, button(closeLabel, close), buttons?.(close))));
+  return open({title, wide}, (close) =>
+    h(
+      'div',
+      {class: 'form'},
+      h('div', {class: 'form-body stack'}, content),
+      h('div', {class: 'form-buttons'}, button(closeLabel, close), buttons?.(close)),
+    ),
+  );
 }
 
 export function showFailure(error) {
@@ -39,15 +48,20 @@ export function showFailure(error) {
 
 /** Stays open until `action` succeeds. Then `done` gets its result. */
 export function formDialog({title, wide, action, done, ...options}, ...content) {
-  return open({title, wide}, (close) => form({
-    ...options,
-    buttons: [button('Cancel', close), options.buttons],
-    action: async () => {
-      const result = await action();
-      close();
-      await done?.(result);
-    },
-  }, content));
+  return open({title, wide}, (close) =>
+    form(
+      {
+        ...options,
+        buttons: [button('Cancel', close), options.buttons],
+        action: async () => {
+          const result = await action();
+          close();
+          await done?.(result);
+        },
+      },
+      content,
+    ),
+  );
 }
 
 /** Asks before something is destroyed. For what is worst to lose, the name in `typed` must be typed out. */
@@ -57,8 +71,11 @@ export function confirmDialog({typed, action, ...options}, ...explanation) {
     if (proof && proof.value !== typed.trim()) throw new Error(`That is not “${typed}”.`);
     return action();
   };
-  const {element} = formDialog({kind: 'danger', ...options, action: checked},
-    explanation.map((part) => (typeof part === 'string' ? h('p', part) : part)), proof);
+  const {element} = formDialog(
+    {kind: 'danger', ...options, action: checked},
+    explanation.map((part) => (typeof part === 'string' ? h('p', part) : part)),
+    proof,
+  );
   // Enter must not destroy anything by habit.
   (proof?.control ?? element.querySelector('.form-buttons [type=button]')).focus();
 }

@@ -19,7 +19,13 @@ export function redrawn(render) {
 
 export function boundInput(label, value, store, attributes = {}) {
   return h('input', {
-    type: 'text', 'aria-label': label, value, required: true, autocomplete: 'off', spellcheck: 'false', ...attributes,
+    type: 'text',
+    'aria-label': label,
+    value,
+    required: true,
+    autocomplete: 'off',
+    spellcheck: 'false',
+    ...attributes,
     oninput: (event) => store(event.target.value),
   });
 }

@@ -11,10 +11,17 @@ function field(label, control, hint, read, extra) {
   const described = hint && h('p', {class: 'hint', id: uniqueID()}, hint);
   if (described) control.setAttribute('aria-describedby', described.id);
   const caption = h('label', {for: control.id}, label);
-  const element = control.type === 'checkbox'
-    ? h('div', {class: 'check'}, control, h('div', caption, described))
-    : h('div', {class: 'field'}, h('div', {class: 'field-head'}, caption, extra), control, described);
-  return {element, control, get value() { return read(); }};
+  const element =
+    control.type === 'checkbox'
+      ? h('div', {class: 'check'}, control, h('div', caption, described))
+      : h('div', {class: 'field'}, caption, control, extra, described);
+  return {
+    element,
+    control,
+    get value() {
+      return read();
+    },
+  };
 }
 
 function input(attributes) {
@@ -40,8 +47,8 @@ export function numberField(label, {hint, ...attributes} = {}) {
 /** A number of bytes. An empty field is 0. */
 export function sizeField(label, {hint, value, ...attributes} = {}) {
   const read = () => (control.value.trim() === '' ? 0 : parseBytes(control.value));
-  const oninput = () => control.setCustomValidity(
-    Number.isNaN(read()) ? 'Write a number and a unit, such as 500 GB or 1.5 TiB.' : '');
+  const oninput = () =>
+    control.setCustomValidity(Number.isNaN(read()) ? 'Write a number and a unit, such as 500 GB or 1.5 TiB.' : '');
   const control = input({value: value ? exactBytes(value) : '', oninput, ...attributes});
   return field(label, control, hint, read);
 }
@@ -61,10 +68,14 @@ export function checkField(label, {hint, value, ...attributes} = {}) {
 
 /** A select without a visible label. `options` are values, or pairs of a value and its label. */
 export function select(options, attributes) {
-  return h('select', attributes, options.map((option) => {
-    const [value, label] = Array.isArray(option) ? option : [option, option];
-    return h('option', {value}, label);
-  }));
+  return h(
+    'select',
+    attributes,
+    options.map((option) => {
+      const [value, label] = Array.isArray(option) ? option : [option, option];
+      return h('option', {value}, label);
+    }),
+  );
 }
 
 export function selectField(label, options, {hint, ...attributes} = {}) {
@@ -82,8 +93,13 @@ export function documentField(label, {hint, ...attributes} = {}) {
     control.value = await file.text();
     control.dispatchEvent(new Event('input', {bubbles: true}));
   };
-  return field(label, control, hint, () => control.value,
-    button('Read a file…', load, {kind: 'quiet', name: `Read a file for ${label}`}));
+  return field(
+    label,
+    control,
+    hint,
+    () => control.value,
+    button('Read a file…', load, {kind: 'quiet', name: `Read a file for ${label}`}),
+  );
 }
 
 function chooseFiles() {
@@ -104,9 +120,15 @@ export function wordsField(label, {hint, value = [], ...attributes} = {}) {
 export function choicesField(label, options, {value = [], none} = {}) {
   const boxes = options.map(([option, text]) => checkField(text, {value: value.includes(option)}));
   return {
-    element: h('fieldset', {class: 'field'}, h('legend', label),
-      boxes.length > 0 ? h('div', {class: 'choices'}, boxes) : h('p', {class: 'hint'}, none)),
-    get value() { return options.filter((_, index) => boxes[index].value).map(([option]) => option); },
+    element: h(
+      'fieldset',
+      {class: 'field'},
+      h('legend', label),
+      boxes.length > 0 ? h('div', {class: 'choices'}, boxes) : h('p', {class: 'hint'}, none),
+    ),
+    get value() {
+      return options.filter((_, index) => boxes[index].value).map(([option]) => option);
+    },
   };
 }
 

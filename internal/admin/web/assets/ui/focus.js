@@ -3,8 +3,9 @@
 const FOCUSABLE = 'a[href], button, input, select, textarea, [tabindex]';
 
 function identity(element) {
-  return `${element.tagName} ${element.dataset.key ?? element.ariaLabel ?? element.labels?.[0]?.textContent
-    ?? element.textContent}`;
+  return `${element.tagName} ${
+    element.dataset.key ?? element.ariaLabel ?? element.labels?.[0]?.textContent ?? element.textContent
+  }`;
 }
 
 /** Returns a function that focuses whatever in `root` then stands for the element that has the focus now. */
@@ -16,7 +17,7 @@ export function rememberFocus(root) {
   const position = alike().indexOf(focused);
   return () => {
     const candidates = alike();
-    const successor = focused.isConnected ? focused : candidates[position] ?? candidates.at(-1);
+    const successor = focused.isConnected ? focused : (candidates[position] ?? candidates.at(-1));
     (successor ?? root.closest('[tabindex]'))?.focus({preventScroll: true});
   };
 }

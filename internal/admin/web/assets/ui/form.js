@@ -23,8 +23,15 @@ export function form({submit, kind = 'primary', action, buttons, harmless}, ...c
       submitButton.ariaBusy = null;
     }
   };
-  return h('form', {class: 'form', onsubmit},
-    h('div', {class: 'form-body stack'},
-      h('fieldset', {class: 'stack', disabled: !harmless && session.readOnly}, content), failure),
-    h('div', {class: 'form-buttons'}, submitButton, buttons));
+  return h(
+    'form',
+    {class: 'form', onsubmit},
+    h(
+      'div',
+      {class: 'form-body stack'},
+      h('fieldset', {class: 'stack', disabled: !harmless && session.readOnly}, content),
+      failure,
+    ),
+    h('div', {class: 'form-buttons'}, submitButton, buttons),
+  );
 }

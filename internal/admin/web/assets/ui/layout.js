@@ -8,24 +8,42 @@ const TONE_ICONS = {good: 'ok', info: 'info', warn: 'alert', bad: 'error', plain
 
 /** `parents` are pairs of a label and an address. */
 export function page({title, lead, parents = [], status, actions}, ...content) {
-  return h('div', {class: 'page'},
-    h('header', {class: 'page-head'},
-      h('div',
-        parents.length > 0 && h('nav', {class: 'crumbs', 'aria-label': 'Breadcrumbs'},
-          parents.map(([label, href]) => h('a', {href}, label))),
+  return h(
+    'div',
+    {class: 'page'},
+    h(
+      'header',
+      {class: 'page-head'},
+      h(
+        'div',
+        parents.length > 0 &&
+          h(
+            'nav',
+            {class: 'crumbs', 'aria-label': 'Breadcrumbs'},
+            parents.map(([label, href]) => h('a', {href}, label)),
+          ),
         h('div', {class: 'row'}, h('h1', title), status),
-        lead && h('p', {class: 'muted'}, lead)),
-      actions && h('div', {class: 'row'}, actions)),
-    content);
+        lead && h('p', {class: 'muted'}, lead),
+      ),
+      actions && h('div', {class: 'row'}, actions),
+    ),
+    content,
+  );
 }
 
 /** A card that is `flush` has no padding, for a table. */
 export function card({title, lead, actions, flush}, ...content) {
-  return h('section', {class: ['card', flush && 'flush'], 'aria-label': title},
-    title && h('header',
-      h('div', h('h2', title), lead && h('p', {class: 'muted'}, lead)),
-      actions && h('div', {class: 'row'}, actions)),
-    h('div', {class: 'card-body'}, content));
+  return h(
+    'section',
+    {class: ['card', flush && 'flush'], 'aria-label': title},
+    title &&
+      h(
+        'header',
+        h('div', h('h2', title), lead && h('p', {class: 'muted'}, lead)),
+        actions && h('div', {class: 'row'}, actions),
+      ),
+    h('div', {class: 'card-body'}, content),
+  );
 }
 
 export const stack = (...content) => h('div', {class: 'stack'}, content);
@@ -41,7 +59,12 @@ export function badge(tone, text) {
 }
 
 export function notice(tone, ...content) {
-  return h('div', {class: ['notice', tone], role: tone === 'bad' && 'alert'}, icon(TONE_ICONS[tone]), h('div', content));
+  return h(
+    'div',
+    {class: ['notice', tone], role: tone === 'bad' && 'alert'},
+    icon(TONE_ICONS[tone]),
+    h('div', content),
+  );
 }
 
 export function errorNotice(error) {
@@ -54,17 +77,30 @@ export function emptyState(iconName, title, advice, action) {
 
 /** Headline figures, each with a `label`, a `value`, and perhaps a `detail`, a `tone` and an `href`. */
 export function figures(...items) {
-  return h('div', {class: 'figures'}, items.filter(Boolean).map(({label, value, detail, tone, href}) => (
-    h(href ? 'a' : 'div', {class: ['figure', tone], href},
-      h('span', {class: 'muted'}, label),
-      h('strong', tone && icon(TONE_ICONS[tone]), value),
-      detail && h('span', {class: 'muted small'}, detail)))));
+  return h(
+    'div',
+    {class: 'figures'},
+    items
+      .filter(Boolean)
+      .map(({label, value, detail, tone, href}) =>
+        h(
+          href ? 'a' : 'div',
+          {class: ['figure', tone], href},
+          h('span', {class: 'muted'}, label),
+          h('strong', tone && icon(TONE_ICONS[tone]), value),
+          detail && h('span', {class: 'muted small'}, detail),
+        ),
+      ),
+  );
 }
 
 /** Pairs of a name and a value. Those without a value are left out. */
 export function facts(...pairs) {
-  return h('dl', {class: 'facts'}, pairs.filter((pair) => pair && (pair[1] || pair[1] === 0))
-    .map(([name, value]) => [h('dt', name), h('dd', value)]));
+  return h(
+    'dl',
+    {class: 'facts'},
+    pairs.filter((pair) => pair && (pair[1] || pair[1] === 0)).map(([name, value]) => [h('dt', name), h('dd', value)]),
+  );
 }
 
 /** How full something is. It changes colour when little is left. */
@@ -80,8 +116,7 @@ export function progress(label, done, total) {
 function bar(role, label, part, whole, tone) {
   const share = whole > 0 ? Math.min((100 * part) / whole, 100) : 0;
   const attributes = {role, 'aria-label': label, 'aria-valuenow': share, 'aria-valuetext': percent(part, whole)};
-  return h('span', {class: ['bar', tone], ...attributes},
-    part > 0 && h('span', {style: {width: `${share}%`}}));
+  return h('span', {class: ['bar', tone], ...attributes}, part > 0 && h('span', {style: {width: `${share}%`}}));
 }
 
 /** A line of text with a figure at its right, over a bar. */
@@ -91,8 +126,11 @@ export function captioned(caption, figure, content) {
 
 /** Links to the parts of one page: pairs of a label and an address. */
 export function tabs(current, items) {
-  return h('nav', {class: 'tabs', 'aria-label': 'Sections'}, items.filter(Boolean).map(([label, href]) => (
-    h('a', {href, 'aria-current': label === current && 'page'}, label))));
+  return h(
+    'nav',
+    {class: 'tabs', 'aria-label': 'Sections'},
+    items.filter(Boolean).map(([label, href]) => h('a', {href, 'aria-current': label === current && 'page'}, label)),
+  );
 }
 
 export function twoLines(first, second) {
@@ -108,5 +146,11 @@ export function ago(time) {
 }
 
 export function chips(names, none = 'None') {
-  return names.length > 0 ? h('span', {class: 'chips'}, names.map((name) => badge('plain', name))) : muted(none);
+  return names.length > 0
+    ? h(
+        'span',
+        {class: 'chips'},
+        names.map((name) => badge('plain', name)),
+      )
+    : muted(none);
 }

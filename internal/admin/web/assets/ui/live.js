@@ -3,6 +3,11 @@ import {button} from './button.js';
 import {rememberFocus} from './focus.js';
 import {errorNotice, notice} from './layout.js';
 
+// Even data that stays the same is drawn anew this often, for the sake of "2 minutes ago".
+const REDRAW_MS = 30_000;
+const IN_USE =
+  ':is(input, textarea, select):focus, :active, details[open], [data-holds-still]:is(:hover, :focus-visible)';
+
 /**
  * A part of a page that loads its data, with a state for waiting and one for failure. `render` gets the data and
  * `reload`. With `everySeconds` it loads again for as long as it is on the screen. If that fails, the old data
@@ -12,15 +17,18 @@ export function live(load, render, {everySeconds} = {}) {
   const warning = h('div', {class: 'contents'});
   const content = h('div', {class: 'contents'}, h('div', {class: 'loading', role: 'status'}, 'Loading…'));
   const element = h('div', {class: 'stack', 'aria-busy': 'true'}, warning, content);
+  const tables = () => [...content.querySelectorAll('.table-scroll')];
   let shown = null;
   let latest = 0;
 
   function show(data, background) {
-    const text = JSON.stringify(data);
+    const text = JSON.stringify([data, Math.floor(Date.now() / REDRAW_MS)]);
     fill(warning);
     if (background && (text === shown || isInUse(element))) return;
     const restoreFocus = rememberFocus(element);
+    const scrolled = tables().map((table) => table.scrollLeft);
     fill(content, render(data, reload));
+    tables().forEach((table, index) => table.scrollTo(scrolled[index], 0));
     restoreFocus();
     shown = text;
   }
@@ -63,9 +71,8 @@ export function live(load, render, {everySeconds} = {}) {
   return {element, reload};
 }
 
-/** Drawing anew would take away what somebody is typing, reading off a chart, or has selected to copy. */
+/** Drawing anew would take away what somebody is typing, pressing, reading, or has selected to copy. */
 function isInUse(element) {
   const selection = getSelection();
-  return element.querySelector(':is(input, textarea, select):focus, [data-holds-still]:is(:hover, :focus-visible)')
-    || (!selection.isCollapsed && element.contains(selection.anchorNode));
+  return element.querySelector(IN_USE) || (!selection.isCollapsed && element.contains(selection.anchorNode));
 }

@@ -29,22 +29,59 @@ export function table({name, columns, rows, search, empty, whole}) {
     const chosen = chooseRows(rows, present, search, view);
     const size = whole ? rows.length : PAGE_ROWS;
     view.page = Math.max(Math.min(view.page, Math.ceil(chosen.length / size) - 1), 0);
-    fill(body, chosen.length === 0 ? emptyState('search', 'Nothing matches the filter') : [
-      h('div', {class: 'table-scroll'}, h('table', {'aria-label': name},
-        h('thead', h('tr', present.map((column) => heading(column, view, change)))),
-        h('tbody', chosen.slice(view.page * size, (view.page + 1) * size).map((item) => (
-          h('tr', present.map((column) => h('td', {class: classOf(column)}, column.cell(item))))))))),
-      chosen.length > size && pager(chosen.length, view.page, change),
-    ]);
+    fill(
+      body,
+      chosen.length === 0
+        ? emptyState('search', 'Nothing matches the filter')
+        : [
+            h(
+              'div',
+              {class: 'table-scroll'},
+              h(
+                'table',
+                {'aria-label': name},
+                h(
+                  'thead',
+                  h(
+                    'tr',
+                    present.map((column) => heading(column, view, change)),
+                  ),
+                ),
+                h(
+                  'tbody',
+                  chosen.slice(view.page * size, (view.page + 1) * size).map((item) =>
+                    h(
+                      'tr',
+                      present.map((column) => h('td', {class: classOf(column)}, column.cell(item))),
+                    ),
+                  ),
+                ),
+              ),
+            ),
+            chosen.length > size && pager(chosen.length, view.page, change),
+          ],
+    );
     restoreFocus();
   }
 
   change({});
-  return h('div', search && (rows.length >= FILTER_FROM_ROWS || view.filter) && h('div', {class: 'table-tools'},
-    h('input', {
-      type: 'search', placeholder: 'Filter', 'aria-label': `Filter ${name}`, value: view.filter,
-      oninput: (event) => change({filter: event.target.value, page: 0}),
-    })), body);
+  return h(
+    'div',
+    search &&
+      (rows.length >= FILTER_FROM_ROWS || view.filter) &&
+      h(
+        'div',
+        {class: 'table-tools'},
+        h('input', {
+          type: 'search',
+          placeholder: 'Filter',
+          'aria-label': `Filter ${name}`,
+          value: view.filter,
+          oninput: (event) => change({filter: event.target.value, page: 0}),
+        }),
+      ),
+    body,
+  );
 }
 
 export function actionsColumn(cell) {
@@ -67,16 +104,22 @@ function classOf(column) {
 function heading(column, view, change) {
   const sorted = view.sortedBy === column.title;
   const onclick = () => change({sortedBy: column.title, descending: sorted ? !view.descending : column.numeric});
-  return h('th', {scope: 'col', class: classOf(column), 'aria-sort': sorted && (view.descending ? 'descending' : 'ascending')},
+  return h(
+    'th',
+    {scope: 'col', class: classOf(column), 'aria-sort': sorted && (view.descending ? 'descending' : 'ascending')},
     column.sort
       ? h('button', {type: 'button', onclick}, column.title)
-      : h('span', {class: column.actions && 'unseen'}, column.title));
+      : h('span', {class: column.actions && 'unseen'}, column.title),
+  );
 }
 
 function pager(total, page, change) {
   const last = Math.min((page + 1) * PAGE_ROWS, total);
-  return h('div', {class: 'table-foot'},
+  return h(
+    'div',
+    {class: 'table-foot'},
     h('span', {class: 'muted'}, `${count(page * PAGE_ROWS + 1)} to ${count(last)} of ${count(total)}`),
     button('Previous', () => change({page: page - 1}), {disabled: page === 0}),
-    button('Next', () => change({page: page + 1}), {disabled: last === total}));
+    button('Next', () => change({page: page + 1}), {disabled: last === total}),
+  );
 }
