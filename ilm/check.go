@@ -14,7 +14,7 @@ func (p *Policy) Check(drives Drives) error {
 	for _, r := range p.rules {
 		for _, period := range r.periods {
 			for i, target := range period.targets {
-				path := item(period.path+".placements", i)
+				path := period.targetPath(i)
 				if !drives.Fit(target.Placement) {
 					m.fail(path, "%s", drives.Lack(target.Placement))
 				}
@@ -43,7 +43,7 @@ func (p *Policy) Warnings() (warnings []string) {
 	for _, r := range p.rules {
 		var start day
 		for _, period := range r.periods {
-			if risk := period.risk(); risk != "" {
+			if risk := period.risk(); risk != "" && period.cloud.pool == "" {
 				warnings = append(warnings, fmt.Sprintf("rule %q %s from day %d: losing one drive can lose objects",
 					r.name, risk, start))
 			}

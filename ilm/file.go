@@ -61,12 +61,13 @@ type periodSpec struct {
 type targetSpec struct {
 	Placement placementSpec  `yaml:",inline"`
 	DrainTo   *placementSpec `yaml:"drainTo"`
+	CloudPool *string        `yaml:"cloudPool"`
 }
 
 type placementSpec struct {
 	Copies        *int    `yaml:"copies"`
 	ErasureCoding *scheme `yaml:"erasureCoding"`
-	Pool          string  `yaml:"pool,required"`
+	Pool          string  `yaml:"pool"`
 }
 
 type matchSpec struct {

@@ -31,6 +31,8 @@ type Object struct {
 	// NoncurrentSince is zero for a current version.
 	NoncurrentSince time.Time
 	Metadata, Tags  []Pair
+	// Lockable says that its bucket has Object Lock or legacy compliance.
+	Lockable bool
 }
 
 // Plan says how to store new bytes.

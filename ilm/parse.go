@@ -141,6 +141,8 @@ func (p *parser) rules(specs []ruleSpec) (rules []rule) {
 		}
 		r.reference = p.reference(path+".referenceTime", &spec)
 		r.periods = p.periods(path+".periods", spec.Periods)
+		r.buckets = spec.Match.buckets()
+		p.checkCloudIngest(&r)
 		rules = append(rules, r)
 	}
 	return rules
@@ -174,7 +176,10 @@ func (p *parser) periods(path string, specs []periodSpec) (periods []period) {
 			p.fail(path+".toDay", "is %d; allowed: a day after fromDay, or forever", spec.ToDay)
 		}
 		start = spec.ToDay
-		periods = append(periods, period{path: path, end: spec.ToDay, targets: p.targets(path, spec.Placements)})
+		periods = append(periods, period{
+			path: path, end: spec.ToDay, targets: p.targets(path, spec.Placements),
+			cloud: p.cloudPlacement(path, spec.Placements),
+		})
 	}
 	return periods
 }
@@ -190,6 +195,9 @@ func (p *parser) targets(periodPath string, specs []targetSpec) (targets []Targe
 		return placement, ok
 	}
 	for i, spec := range bounded(p, periodPath+".placements", specs, MaxPlacements) {
+		if spec.CloudPool != nil {
+			continue
+		}
 		path := item(periodPath+".placements", i)
 		placement, ok := place(path, &spec.Placement)
 		target := Target{Placement: placement}
@@ -208,6 +216,8 @@ func (p *parser) placement(path string, spec *placementSpec) (placement raid.Pla
 	pool, defined := p.pools[strings.ToLower(spec.Pool)]
 	placement = raid.Placement{Grade: pool.Grade, Site: pool.Site}
 	switch {
+	case spec.Pool == "":
+		p.fail(path, "\"pool\" is missing")
 	case !defined:
 		p.fail(path+".pool", "unknown pool %.80q; allowed: %s", spec.Pool,
 			strings.Join(slices.Sorted(maps.Keys(p.pools)), ", "))

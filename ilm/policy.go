@@ -36,12 +36,14 @@ type rule struct {
 	reference ReferenceTime
 	ingest    behaviour
 	periods   []period
+	buckets   []string // those that its filter names
 }
 
 type period struct {
 	path    string
 	end     day
 	targets []Target
+	cloud   cloudPlacement
 }
 
 // Default is the policy of a grid that has set none. It keeps everything for ever, as DefaultPlan places it.
@@ -71,13 +73,13 @@ type Decision struct {
 	// Since is the value of the rule's Reference time.
 	Reference ReferenceTime
 	Since     time.Time
-	// Period counts from 0. After the last one has ended, it and its Targets stay in force: something
+	// Period counts from 0. After the last one has ended, it and its Stay remain in force: something
 	// that outranks ILM may keep the version.
-	Period  int
-	Targets []Target
-	// MoveAt is when NextTargets take over. It is zero in the last period.
-	MoveAt      time.Time
-	NextTargets []Target
+	Period int
+	Stay
+	// MoveAt is when Next takes over. It is zero in the last period.
+	MoveAt time.Time
+	Next   Stay
 	// DeleteAt is zero if the rule keeps the version for ever.
 	DeleteAt time.Time
 	// Warmed orders draining: the last access under a last-access rule, and otherwise the ingest time.
@@ -89,7 +91,7 @@ func (p *Policy) Evaluate(o *Object, drives Drives, now time.Time) Decision {
 	if p.BuiltIn() {
 		return Decision{
 			Rule: BuiltInRule, Reference: FromIngest, Since: o.IngestTime, Warmed: o.IngestTime,
-			Targets: []Target{drives.defaultTarget(o.Size)},
+			Stay: Stay{Targets: []Target{drives.defaultTarget(o.Size)}},
 		}
 	}
 	r := p.match(o)
@@ -100,11 +102,11 @@ func (p *Policy) Evaluate(o *Object, drives Drives, now time.Time) Decision {
 	last := len(r.periods) - 1
 	for ; d.Period < last; d.Period++ {
 		if end := r.periods[d.Period].end.after(d.Since); now.Before(end) {
-			d.MoveAt, d.NextTargets = end, r.periods[d.Period+1].targets
+			d.MoveAt, d.Next = end, r.stay(d.Period+1, o, drives)
 			break
 		}
 	}
-	d.Targets = r.periods[d.Period].targets
+	d.Stay = r.stay(d.Period, o, drives)
 	if end := r.periods[last].end; end != forever {
 		d.DeleteAt = end.after(d.Since)
 	}

@@ -19,13 +19,13 @@ func TestPeriods(t *testing.T) {
 	early := []Target{{Placement: copiesOn(3, disk.Flash)}, {Placement: codedOn(2, 1, disk.HDD)}}
 	late := []Target{{Placement: codedOn(4, 2, disk.HDD)}}
 	want := Decision{
-		Rule: "r", Reference: FromIngest, Since: epoch(), Warmed: epoch(), Targets: early,
-		MoveAt: days(10), NextTargets: late, DeleteAt: days(30),
+		Rule: "r", Reference: FromIngest, Since: epoch(), Warmed: epoch(), Stay: Stay{Targets: early},
+		MoveAt: days(10), Next: Stay{Targets: late}, DeleteAt: days(30),
 	}
 	for _, now := range []time.Time{days(-5), epoch(), days(10).Add(-1)} {
 		require.Equal(t, want, policy.Evaluate(sample(), nil, now))
 	}
-	want.Period, want.Targets, want.MoveAt, want.NextTargets = 1, late, time.Time{}, nil
+	want.Period, want.Targets, want.MoveAt, want.Next = 1, late, time.Time{}, Stay{}
 	for _, now := range []time.Time{days(10), days(5000)} {
 		require.Equal(t, want, policy.Evaluate(sample(), nil, now))
 	}

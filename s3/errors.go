@@ -10,6 +10,7 @@ import (
 
 	"sgd/ilm"
 	"sgd/internal/blob"
+	"sgd/internal/cloud"
 	"sgd/internal/meta"
 	"sgd/internal/object"
 	"sgd/internal/object/body"
@@ -64,7 +65,8 @@ const (
 
 func (c code) status() int {
 	switch c {
-	case accessDenied, accessForbidden, code(object.ErrComplianceConflict), code(object.ErrQuotaExceeded):
+	case accessDenied, accessForbidden, code(object.ErrComplianceConflict), code(object.ErrQuotaExceeded),
+		code(object.ErrInvalidObjectState), code(object.ErrInvalidTier):
 		return http.StatusForbidden
 	case noBucketCompliance, noBucketPolicy, noCORS, noEncryption, noLifecycle, noLockConfiguration, noObjectLock,
 		noOwnershipControls, noPublicAccessBlock, noReplication, noTagSet, code(object.ErrNoSuchBucket),
@@ -75,7 +77,7 @@ func (c code) status() int {
 	case notAcceptable:
 		return http.StatusNotAcceptable
 	case code(object.ErrBucketAlreadyExists), code(object.ErrBucketAlreadyOwnedByYou), code(object.ErrBucketNotEmpty),
-		code(object.ErrInvalidBucketState):
+		code(object.ErrInvalidBucketState), code(object.ErrRestoreAlreadyInProgress):
 		return http.StatusConflict
 	case missingContentLength:
 		return http.StatusLengthRequired
@@ -154,7 +156,9 @@ func explainStorage(err error) *refusal {
 	switch {
 	case is(raid.ErrAway), is(raid.ErrRegroup):
 		return serviceUnavailable.refusal("Too many of the nodes that hold the data are down.")
-	case is(raid.ErrUnreadable), is(body.ErrDamaged):
+	case is(cloud.ErrUnavailable):
+		return serviceUnavailable.refusal("The Cloud Storage Pool that holds the data cannot be used now.")
+	case is(raid.ErrUnreadable), is(body.ErrDamaged), is(cloud.ErrDamaged), is(cloud.ErrMissing):
 		return internalError.refusal("The stored data cannot be read. The node's log says why.")
 	case is(raid.ErrNoSpace), is(meta.ErrFull):
 		return insufficientStorage.refusal("The node is full. Reads and deletes still work.")

@@ -46,13 +46,15 @@ func (r *request) getObject() error {
 		return err
 	}
 	out := &download{request: r, info: &o.Info, span: span}
-	if r.http.Method == http.MethodHead || span.Length == 0 {
+	var data io.Reader
+	if r.http.Method != http.MethodHead {
+		if data, err = o.Body(r.ctx); err != nil {
+			return err
+		}
+	}
+	if out.restore = r.restoreHeader(o); data == nil || span.Length == 0 {
 		out.begin()
 		return nil
-	}
-	data, err := o.Body(r.ctx)
-	if err != nil {
-		return err
 	}
 	n, err := io.Copy(out, data)
 	if err == nil && n != span.Length {
@@ -99,6 +101,7 @@ type download struct {
 	request *request
 	info    *object.Info
 	span    object.Span
+	restore string
 }
 
 func (d *download) Write(p []byte) (int, error) {
@@ -116,6 +119,10 @@ func (d *download) begin() {
 	r.describeValidity(info)
 	r.describeContent(info)
 	r.describeGuarded(info)
+	if info.InCloud {
+		r.set("x-amz-storage-class", cloudClass)
+		r.setOptional("x-amz-restore", d.restore)
+	}
 	r.set("Content-Length", strconv.FormatInt(span.Length, 10))
 	if strings.EqualFold(r.get("X-Amz-Checksum-Mode"), "ENABLED") {
 		r.setChecksum(span.Checksum, span.ChecksumParts, info.ChecksumType)

@@ -72,7 +72,7 @@ func (r *request) getObjectAttributes() error {
 		}
 	}
 	if wanted["StorageClass"] {
-		w.Text("StorageClass", standardClass)
+		w.Text("StorageClass", storageClass(&o.Entry))
 	}
 	if wanted["ObjectSize"] {
 		w.Int("ObjectSize", o.Size)

@@ -146,7 +146,7 @@ func writeEntry(w *xmldoc.Writer, e *object.Entry) {
 		w.Optional("ChecksumType", e.ChecksumType.String())
 	}
 	w.Int("Size", e.Size)
-	w.Text("StorageClass", standardClass)
+	w.Text("StorageClass", storageClass(e))
 }
 
 // writeMarkers writes where a page of versions or uploads began, and where the next one will.

@@ -168,12 +168,9 @@ func objectOperations() []operation {
 		op("AbortMultipartUpload", del, paramUploadID, policy.AbortMultipartUpload, (*request).abortUpload),
 		op("ListParts", get, paramUploadID, policy.ListMultipartUploadParts, (*request).listParts),
 
-		op("RestoreObject", post, "restore", policy.RestoreObject, unimplemented).versioned(policy.RestoreObject),
+		op("RestoreObject", post, "restore", policy.RestoreObject, (*request).restoreObject).
+			versioned(policy.RestoreObject),
 		op("SelectObjectContent", post, "select", policy.GetObject, (*request).selectContent).
 			versioned(policy.GetObjectVersion),
 	}
-}
-
-func unimplemented(r *request) error {
-	return notImplemented.errorf("%s is not implemented.", r.op.name)
 }

@@ -47,7 +47,6 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{"DELETE /bucket/key", "", "x-amz-mfa: 1 2", 501, unimplemented},
 		{"DELETE /bucket/key", "", `If-Match: "other"`, 412, "PreconditionFailed"},
 		{"DELETE /bucket/key", "", "x-amz-if-match-last-modified-time: soon", 400, "InvalidArgument"},
-		{"POST /bucket/key?restore", "", "", 501, unimplemented},
 		{"PATCH /bucket/key", "", "", 405, "MethodNotAllowed"},
 		{"GET /bucket/%ff", "", "", 400, "InvalidURI"},
 		{"GET //key", "", "", 400, "InvalidURI"},

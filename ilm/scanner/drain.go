@@ -98,6 +98,7 @@ func (w *worker) eachDrainable(ctx context.Context, oldEnough func(time.Time) bo
 		for i := 0; i < len(p.versions) && ctx.Err() == nil; i++ {
 			v := &p.versions[i]
 			decision := w.policy.Evaluate(&v.ILM, w.drives, w.now)
+			decision.Targets = w.gridTargets(v, &decision.Stay)
 			if v.Size == 0 || !slices.ContainsFunc(decision.Targets, ilm.Target.Drains) || !oldEnough(decision.Warmed) {
 				continue
 			}
@@ -114,6 +115,9 @@ func (w *worker) eachDrainable(ctx context.Context, oldEnough func(time.Time) bo
 
 func (sv *survey) weigh(b *object.Bucket, v *object.Scanned, decision *ilm.Decision) (drainable, error) {
 	d := drainable{bucket: b, version: v, rule: decision.Rule, warmed: decision.Warmed}
+	if decision.Cloud != "" && !sv.isInPool(v, decision.Cloud) {
+		d.rule = notMetYet
+	}
 	for _, target := range decision.Targets {
 		d.wants = append(d.wants, sv.want(target.Drained(), target.Drained()))
 	}

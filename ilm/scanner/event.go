@@ -20,8 +20,11 @@ type Event struct {
 	Hidden    bool
 }
 
+// notMetYet stands for the rule in a move that leaves something to do, which is not told.
+const notMetYet = ""
+
 func (w *worker) tell(e *Event) {
-	if w.cfg.Acted != nil {
+	if w.cfg.Acted != nil && (e.Rule != notMetYet || e.RemovedBy != "") {
 		w.cfg.Acted(e)
 	}
 }
@@ -29,6 +32,9 @@ func (w *worker) tell(e *Event) {
 // placement is the event for when a version is as wanted. It does not keep the version's page in memory.
 func placement(b *object.Bucket, v *object.Scanned, rule string, wants []blob.Want) *Event {
 	e := &Event{Bucket: b, Version: v.Entry, Rule: rule}
+	if v.Cloud != nil {
+		e.Elsewhere = "CLSP " + v.Cloud.Pool.String() + " " + v.Cloud.Name()
+	}
 	for _, want := range wants {
 		e.Placements = append(e.Placements, want.Placement)
 	}

@@ -32,10 +32,13 @@ type Explanation struct {
 	ReferenceTime ilm.ReferenceTime `json:"referenceTime"`
 	Since         time.Time         `json:"since"`
 	// Period counts from 1.
-	Period int        `json:"period"`
-	Wanted []string   `json:"wanted"`
-	Stored []Location `json:"stored"`
-	// Placed says that Stored will do for Wanted.
+	Period int            `json:"period"`
+	Wanted []string       `json:"wanted"`
+	Stored []Location     `json:"stored"`
+	Cloud  *CloudLocation `json:"cloud,omitempty"`
+	// BarredFromCloud says that the rule's cloud placement is not wanted, since the version can be locked.
+	BarredFromCloud bool `json:"barredFromCloud,omitempty"`
+	// Placed says that Stored and Cloud will do for Wanted.
 	Placed bool `json:"placed"`
 	// Steps is what lies ahead, soonest first. It is never empty.
 	Steps []Step `json:"steps"`
@@ -78,17 +81,20 @@ func (s *Service) Explain(ctx context.Context, bucket, key, versionID string) (E
 		ReferenceTime: f.Reference, Since: f.Since, Period: f.Period + 1, Wanted: []string{},
 	}
 	if v.DeleteMarker {
-		f.Targets, f.MoveAt = nil, time.Time{}
+		f.Stay, f.MoveAt = ilm.Stay{}, time.Time{}
 	}
-	e.Wanted = append(e.Wanted, wordTargets(f.Targets)...)
-	wants := sv.wants(&f.Decision)
-	misplaced, err := sv.findMisplaced(b, v, wants)
+	e.Wanted, e.BarredFromCloud = append(e.Wanted, f.Words()...), f.Barred
+	misplaced, err := sv.findMisplaced(b, v, sv.gridWants(v, f.Decision))
 	if err != nil {
 		return Explanation{}, err
 	}
-	e.Placed = len(misplaced.refs) == 0
+	step, _, err := sv.nextCloudStep(b, v, &f.Stay)
+	if err != nil {
+		return Explanation{}, err
+	}
+	e.Placed, e.Cloud = len(misplaced.refs) == 0 && !step.moves(), sv.locateInCloud(ctx, v.Cloud)
 	if !e.Placed && (!f.over(sv.now) || f.locked()) {
-		e.Steps = []Step{sv.firstMove(wants)}
+		e.Steps = []Step{sv.firstMove(sv.wants(&f.Decision), f.Cloud)}
 	}
 	e.Steps = append(e.Steps, f.steps()...)
 	e.Stored, err = sv.locate(b, v)
@@ -144,14 +150,7 @@ func (sv *survey) locate(b *object.Bucket, v *object.Scanned) ([]Location, error
 	return locations, err
 }
 
-func wordTargets(targets []ilm.Target) (words []string) {
-	for _, target := range targets {
-		words = append(words, target.String())
-	}
-	return words
-}
-
-func (sv *survey) firstMove(wants []blob.Want) Step {
+func (sv *survey) firstMove(wants []blob.Want, cloudPool string) Step {
 	if lack := sv.lack(wants); lack != "" {
 		return Step{By: ByILM, Action: "stays where it is, because " + lack}
 	}
@@ -159,6 +158,7 @@ func (sv *survey) firstMove(wants []blob.Want) Step {
 	for _, want := range wants {
 		placements = append(placements, want.Placement.String())
 	}
+	placements = append(placements, ilm.Stay{Cloud: cloudPool}.Words()...)
 	return Step{By: ByILM, Action: "moves to " + strings.Join(placements, " and "), At: sv.now.UTC()}
 }
 
@@ -172,7 +172,7 @@ func (f *fate) steps() (steps []Step) {
 	}
 	last := f.lastStep()
 	if !f.MoveAt.IsZero() && (last.At.IsZero() || f.hides || f.MoveAt.Before(last.At)) {
-		action := "moves to " + strings.Join(wordTargets(f.NextTargets), " and ")
+		action := "moves to " + strings.Join(f.Next.Words(), " and ")
 		steps = append(steps, Step{By: ByILM, Action: action, At: f.MoveAt})
 	}
 	steps = append(steps, last)

@@ -33,6 +33,7 @@ func (s *Service) runWhileLeading(ctx context.Context) {
 		if err := s.loadState(); err != nil || !leading {
 			continue
 		}
+		s.resumeCloudWork()
 		office, end := context.WithCancel(ctx)
 		var jobs sync.WaitGroup
 		jobs.Go(func() { s.repeat(office, "scan the objects", s.wake, s.passIfDue) })
@@ -54,6 +55,7 @@ func (s *Service) Status() (Status, error) {
 	waiting := int64(s.queue.backlog().waiting)
 	status.Awaiting += waiting + s.moving.Load()
 	status.Settling = status.Settling || waiting > 0 && !status.BuiltIn
+	s.addCloudStatus(&status)
 	return status, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sgd/ilm"
+	"sgd/internal/cloud"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/yamlfile"
@@ -48,6 +49,8 @@ type Applied struct {
 type activePolicy struct {
 	*ilm.Policy
 	Applied
+	// cloudPools are those that a vetted policy names.
+	cloudPools []cloud.Pool
 }
 
 type cachedPolicy struct {
@@ -121,7 +124,7 @@ func (s *Service) Policy() (Description, error) {
 	return d, nil
 }
 
-// vet parses a proposal and checks it against the tenants and the drives.
+// vet parses a proposal and checks it against the tenants, the drives and the cloud pools.
 func (s *Service) vet(proposal Proposal) (*activePolicy, error) {
 	name := proposal.Name[:min(len(proposal.Name), maxFileName)]
 	if name == "" {
@@ -138,7 +141,8 @@ func (s *Service) vet(proposal Proposal) (*activePolicy, error) {
 		})
 	}
 	if err == nil {
-		err = vetted.Check(s.drives())
+		vetted.cloudPools, err = s.checkCloud(vetted.Policy)
+		err = errors.Join(vetted.Check(s.drives()), err)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w:\n%w", ErrInvalid, err)
@@ -155,13 +159,13 @@ func (s *Service) Apply(ctx context.Context, proposal Proposal, confirmed bool) 
 	if warnings := vetted.Warnings(); len(warnings) > 0 && !confirmed {
 		return Description{}, fmt.Errorf("%w:\n%s", ErrUnconfirmed, strings.Join(warnings, "\n"))
 	}
-	return s.replace(ctx, vetted.Applied)
+	return s.replace(ctx, vetted.Applied, vetted.cloudPools...)
 }
 
 // Reset goes back to the built-in default.
 func (s *Service) Reset(ctx context.Context) (Description, error) { return s.replace(ctx, Applied{}) }
 
-func (s *Service) replace(ctx context.Context, applied Applied) (Description, error) {
+func (s *Service) replace(ctx context.Context, applied Applied, pools ...cloud.Pool) (Description, error) {
 	err := s.fence.change(func() error {
 		return s.cfg.Storage.Meta.Grid().Update(ctx, []byte(policyKey), func(txn *meta.Txn) error {
 			previous, err := readPolicy(txn.View)
@@ -172,6 +176,9 @@ func (s *Service) replace(ctx context.Context, applied Applied) (Description, er
 			record, err := codec.EncodeJSON(policyVersion, applied)
 			if err != nil {
 				return err
+			}
+			for _, pool := range pools {
+				cloud.Require(txn, pool)
 			}
 			txn.Put([]byte(policyKey), record)
 			txn.AllowWhenFull() // One bounded record, and another policy may be the way to make room.

@@ -16,6 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"sgd/internal/cloud"
+	"sgd/internal/cloud/cloudtest"
 	"sgd/internal/grid"
 	"sgd/internal/lifecycle"
 	"sgd/internal/object"
@@ -58,6 +60,7 @@ type rig struct {
 	ctx     context.Context
 	stack   *storagetest.Stack
 	tenants *tenant.Store
+	options grid.Options
 	owner   tenant.AccountID
 	clock   atomic.Int64 // Unix milliseconds
 	// lockLag is how far the lock clock is behind.
@@ -90,20 +93,21 @@ func (r *rig) connect() {
 	var err error
 	r.Service, err = Open(Config{
 		Storage: r.stack.Storage, Tenants: r.tenants, Now: r.now, Log: log,
+		Cloud: cloud.New(cloudtest.Config(r.stack.Meta.Grid(), r.now)),
 		Pace: func(ctx context.Context, _ int) error {
 			r.onMove(ctx)
 			return ctx.Err()
 		},
 	})
 	require.NoError(r.t, err)
-	options := grid.Defaults()
-	options.AllowObjectLock, options.AllowLegacyCompliance = true, true
-	options.Regions = append([]string{"eu-west-1"}, options.Regions...)
+	r.options = grid.Defaults()
+	r.options.AllowObjectLock, r.options.AllowLegacyCompliance = true, true
+	r.options.Regions = append([]string{"eu-west-1"}, r.options.Regions...)
 	r.Attach(object.New(object.Config{
 		Meta: r.stack.Meta, Blobs: r.stack.Blobs, Planner: r.Service, Reevaluate: r.Reevaluate, Keyring: keyring,
-		Options: func() grid.Options { return options },
-		Quota:   func(tenant.AccountID) (int64, error) { return 0, nil },
-		Now:     r.now, LockClock: func() time.Time { return r.now().Add(-r.lockLag) }, Random: rand.Reader, Logger: log,
+		Options: func() grid.Options { return r.options }, Cloud: r.cfg.Cloud,
+		Quota: func(tenant.AccountID) (int64, error) { return 0, nil },
+		Now:   r.now, LockClock: func() time.Time { return r.now().Add(-r.lockLag) }, Random: rand.Reader, Logger: log,
 	}))
 }
 

@@ -3,6 +3,7 @@
 // Three jobs run side by side, so that a long one does not hold up the others: the pass over all
 // objects, the draining of flash, and a second look at keys that were just written or changed.
 // The first two run on the node that leads the grid group, and the last on the node that wrote.
+// They hand whatever needs a Cloud Storage Pool to that pool's lane, which works beside them.
 //
 // Invariants:
 //   - For each version locks come first, then the bucket's lifecycle, then legacy compliance, then
@@ -23,6 +24,7 @@ import (
 	"time"
 
 	"sgd/ilm"
+	"sgd/internal/cloud"
 	"sgd/internal/object"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
@@ -33,6 +35,8 @@ import (
 type Config struct {
 	Storage *storage.Storage
 	Tenants *tenant.Store
+	// Cloud may be nil where there are no Cloud Storage Pools.
+	Cloud *cloud.Service
 	// Pace holds moves to the rate of background work.
 	Pace raid.Pace
 	Now  func() time.Time
@@ -48,6 +52,7 @@ type Service struct {
 	cached  atomic.Pointer[cachedPolicy]
 	fence   fence
 	queue   queue
+	lanes   lanes
 	meter   meter
 	// passTurn, drainTurn and saveTurn are each held by the one goroutine that does that.
 	passTurn, drainTurn, saveTurn sync.Mutex
@@ -98,8 +103,8 @@ func (s *Service) Reevaluate(b *object.Bucket, key string) {
 
 func (s *Service) drives() ilm.Drives { return s.cfg.Storage.Pool.Drives() }
 
-// RunOnce does all that is due now: a whole new pass, and then the draining of flash if that is
-// needed. Objects that could not be dealt with are in the counts, and are no error.
+// RunOnce does all that is due now: a whole new pass, the lanes' work, and then the draining of flash
+// if that is needed. Objects that could not be dealt with are in the counts, and are no error.
 func (s *Service) RunOnce(ctx context.Context) (Counts, error) {
 	s.passTurn.Lock()
 	defer s.passTurn.Unlock()
@@ -107,9 +112,13 @@ func (s *Service) RunOnce(ctx context.Context) (Counts, error) {
 	if err != nil {
 		return counts, err
 	}
+	if err := s.finishLanes(ctx); err != nil {
+		return counts, err
+	}
 	revisited, err := s.revisit(ctx)
 	// The pass has counted these.
 	revisited.Scanned, revisited.Locked, revisited.Unachievable, revisited.Failed = 0, 0, 0, 0
+	revisited.ForCloud = 0
 	if counts.add(revisited); err != nil {
 		return counts, err
 	}

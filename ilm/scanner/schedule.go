@@ -152,6 +152,7 @@ func (s *Service) wakePasses() {
 func (s *Service) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
 	jobs.Go(func() { s.runWhileLeading(ctx) })
+	jobs.Go(func() { s.runLanes(ctx) })
 	jobs.Go(func() {
 		s.repeat(ctx, "place new objects", nil, func(ctx context.Context) (bool, error) {
 			_, err := s.revisit(ctx)

@@ -17,6 +17,11 @@ type Effect struct {
 	DeleteLater Tally `json:"deleteLater"`
 	// Kept is past the rule's last day, but a lock, a lifecycle rule or legacy compliance outranks it.
 	Kept Tally `json:"kept"`
+	// ToCloud and FromCloud are the part of Move that a Cloud Storage Pool gains, or that leaves one for the grid.
+	ToCloud   Tally `json:"toCloud"`
+	FromCloud Tally `json:"fromCloud"`
+	// BarredFromCloud can be locked, and so stays on the grid in place of the rule's cloud placement.
+	BarredFromCloud Tally `json:"barredFromCloud"`
 }
 
 // RuleEffect is the effect of one rule.
@@ -67,10 +72,13 @@ func (s *Service) Simulate(ctx context.Context, proposal Proposal) (Simulation, 
 }
 
 func (sv *survey) simulate(b *object.Bucket, v *object.Scanned, f *fate, effects ...*Effect) error {
-	goes, moves := f.over(sv.now) && !f.locked(), false
+	goes, moves, step := f.over(sv.now) && !f.locked(), false, noCloudStep
 	if !goes {
-		wants := sv.wants(&f.Decision)
+		wants := sv.gridWants(v, f.Decision)
 		blobs, err := sv.findMisplaced(b, v, wants)
+		if err == nil {
+			step, _, err = sv.nextCloudStep(b, v, &f.Stay)
+		}
 		if err != nil {
 			return err
 		}
@@ -80,9 +88,10 @@ func (sv *survey) simulate(b *object.Bucket, v *object.Scanned, f *fate, effects
 	}
 	for _, effect := range effects {
 		effect.Matched.count(v.Size)
-		if moves {
+		if moves || step.moves() {
 			effect.Move.count(v.Size)
 		}
+		effect.countCloud(step, f.Barred && !goes, v.Size)
 		switch {
 		case f.DeleteAt.IsZero():
 		case f.keeper == ByILM && goes:

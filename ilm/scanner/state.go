@@ -38,6 +38,8 @@ type Counts struct {
 	Deleted        Tally `json:"deleted"`
 	MarkersRemoved int64 `json:"markersRemoved"`
 	UploadsAborted int64 `json:"uploadsAborted"`
+	// ForCloud versions were handed to the queue of a Cloud Storage Pool, which has the outcome.
+	ForCloud int64 `json:"forCloud"`
 	// Locked versions are due to go, but a lock keeps them.
 	Locked int64 `json:"locked"`
 	// Deferred versions were moved by something else at the same time, and need another try.
@@ -58,6 +60,7 @@ func (c *Counts) add(other Counts) {
 	c.Deleted.add(other.Deleted)
 	c.MarkersRemoved += other.MarkersRemoved
 	c.UploadsAborted += other.UploadsAborted
+	c.ForCloud += other.ForCloud
 	c.Locked += other.Locked
 	c.Deferred += other.Deferred
 	c.Unachievable += other.Unachievable

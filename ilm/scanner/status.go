@@ -29,6 +29,8 @@ type Status struct {
 	Draining    bool  `json:"draining"`
 	// LastDrain is since the node started.
 	LastDrain Counts `json:"lastDrain,omitzero"`
+	// Cloud has the pools that have had work: on the node that runs the scanner, or on the one that answers.
+	Cloud []CloudStatus `json:"cloud,omitempty"`
 }
 
 // progress is a running pass, which is ahead of its checkpoint.
@@ -77,6 +79,7 @@ func (s *Service) statusHere() (Status, error) {
 		status.Current = &current
 	}
 	status.Settling = status.Draining || s.settling(o)
+	s.addCloudStatus(&status)
 	return status, nil
 }
 

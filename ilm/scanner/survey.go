@@ -10,6 +10,7 @@ import (
 	"sgd/disk"
 	"sgd/ilm"
 	"sgd/internal/blob"
+	"sgd/internal/cloud"
 	"sgd/internal/meta"
 	"sgd/internal/object"
 	"sgd/raid"
@@ -21,6 +22,7 @@ type survey struct {
 	policy *activePolicy
 	// These are renewed for each page.
 	drives         ilm.Drives
+	pools          []cloud.Pool
 	now            time.Time
 	drainedThrough time.Time
 	// flashRoom is what may still be moved onto flash before it has to be drained.
@@ -36,7 +38,7 @@ func (s *Service) newSurvey(policy *activePolicy) (*survey, error) {
 }
 
 func (sv *survey) renew() {
-	sv.drives, sv.now = sv.Service.drives(), sv.cfg.Now()
+	sv.drives, sv.pools, sv.now = sv.Service.drives(), sv.cloudPools(), sv.cfg.Now()
 	sv.mu.Lock()
 	defer sv.mu.Unlock()
 	sv.drainedThrough = sv.state.DrainedThrough
@@ -184,7 +186,11 @@ func (sv *survey) misplaced(all stored, wants []blob.Want) (stored, error) {
 	return found, err
 }
 
+// findMisplaced finds nothing if nothing is wanted.
 func (sv *survey) findMisplaced(b *object.Bucket, v *object.Scanned, wants []blob.Want) (stored, error) {
+	if len(wants) == 0 {
+		return stored{}, nil
+	}
 	all, err := sv.storedOf(b, v)
 	if err != nil {
 		return stored{}, err

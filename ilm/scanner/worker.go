@@ -136,7 +136,7 @@ func (w *worker) settle(ctx context.Context, b *object.Bucket, versions []object
 			continue
 		}
 		if !removed[i] {
-			w.place(ctx, b, v, fates[i].Rule, w.wants(&fates[i].Decision), &w.counts.Moved)
+			w.placeEverywhere(ctx, b, v, &fates[i].Decision)
 		}
 		w.counts.Scanned++
 	}

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"net/http"
+	"slices"
 
 	"sgd/ilm/scanner"
 	"sgd/internal/access"
@@ -13,6 +14,10 @@ func ilmStatusFor(r *http.Request, status scanner.Status) scanner.Status {
 		return status
 	}
 	status.Problem, status.LastDrain.Problem = "", ""
+	status.Cloud = slices.Clone(status.Cloud)
+	for i := range status.Cloud {
+		status.Cloud[i].Problem = ""
+	}
 	for _, pass := range []**scanner.Pass{&status.Current, &status.Last} {
 		if *pass != nil {
 			*pass = new(**pass) // The scanner may share it.

@@ -133,5 +133,8 @@ func describeChecked(t *table, r node.CheckReport) {
 	t.row(fmt.Sprintf("Checked the metadata, %s and %s in %s (%s read). %s",
 		counted(r.Versions, "version"), counted(r.Uploads, "open upload"), counted(r.Buckets, "bucket"),
 		r.BytesRead.Rounded(), verdict))
+	if r.OnlyInCloud > 0 {
+		t.row("Not read, since they are only in cloud pools: " + counted(r.OnlyInCloud, "version") + ".")
+	}
 	describeList(t, "Notices:", r.Notices)
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -178,13 +179,15 @@ type ilmRun struct {
 	// Finished is false with --no-wait, and then only the pass's number is known.
 	Finished bool         `json:"finished"`
 	Pass     scanner.Pass `json:"pass"`
+	// Cloud is the work of the Cloud Storage Pools once they had nothing left to try.
+	Cloud []scanner.CloudStatus `json:"cloud,omitempty"`
 }
 
 func (a *app) ilmRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "run", Short: "Look at every object now, and move or delete those that are due", Args: argsFromUse,
-		Long: `Waits for the pass, and for flash to be drained if that is due. Interrupting the wait does not stop
-the work. Exits with 1 if some objects could not be dealt with.`,
+		Long: `Waits for the pass, for moves to and from cloud pools, and for flash to be drained if that is due.
+Interrupting the wait does not stop the work. Exits with 1 if some objects could not be dealt with.`,
 	}
 	noWait := cmd.Flags().Bool("no-wait", false, "return at once; 'sgd ilm show' has the progress")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -195,20 +198,24 @@ the work. Exits with 1 if some objects could not be dealt with.`,
 		asked, err := node.StartILMPass(cmd.Context())
 		result := ilmRun{Finished: !*noWait, Pass: scanner.Pass{Number: asked.Number}}
 		if err == nil && result.Finished {
-			result.Pass, err = a.awaitPass(cmd.Context(), node, asked)
+			result.Pass, result.Cloud, err = a.awaitPass(cmd.Context(), node, asked)
 		}
 		if err == nil {
 			err = printResult(a, result, describeRun)
 		}
-		if stuck := result.Pass.Unachievable + result.Pass.Failed; err == nil && stuck > 0 {
-			err = fmt.Errorf("%s could not be dealt with, such as %s", counted(stuck, "object"), result.Pass.Problem)
+		pools := cloudWork(result.Cloud)
+		if stuck := result.Pass.Unachievable + result.Pass.Failed + pools.Failed; err == nil && stuck > 0 {
+			err = fmt.Errorf("%s could not be dealt with, such as %s", counted(stuck, "object"),
+				cmp.Or(result.Pass.Problem, pools.Problem))
 		}
 		return err
 	}
 	return cmd
 }
 
-func (a *app) awaitPass(ctx context.Context, node *admin.Client, asked admin.ILMPass) (pass scanner.Pass, err error) {
+func (a *app) awaitPass(
+	ctx context.Context, node *admin.Client, asked admin.ILMPass,
+) (pass scanner.Pass, pools []scanner.CloudStatus, err error) {
 	shown := newProgress(a.Stderr)
 	defer shown.clear()
 	err = poll(ctx, func() (bool, error) {
@@ -216,11 +223,14 @@ func (a *app) awaitPass(ctx context.Context, node *admin.Client, asked admin.ILM
 		if last := status.Last; last != nil && last.Number >= asked.Number && pass.Number == 0 {
 			pass = *last
 		}
-		switch {
-		case err != nil || pass.Number > 0 && !status.Draining:
+		pools = status.Cloud
+		switch waiting := cloudWork(pools).Waiting; {
+		case err != nil || pass.Number > 0 && !status.Draining && waiting == 0:
 			return true, err
 		case inMaintenance(ctx, node):
 			return true, errHeldByMaintenance
+		case pass.Number > 0 && waiting > 0:
+			shown.show("Moving to or from cloud pools: " + counted(waiting, "object"))
 		case pass.Number > 0:
 			shown.show("Draining flash: " + flashCell(status.Flash))
 		case status.Current != nil:
@@ -228,5 +238,5 @@ func (a *app) awaitPass(ctx context.Context, node *admin.Client, asked admin.ILM
 		}
 		return false, nil
 	})
-	return pass, err
+	return pass, pools, err
 }

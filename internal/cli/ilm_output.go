@@ -83,6 +83,7 @@ func describeScanner(t *table, status scanner.Status) {
 		doing = append(doing, "the last pass ended "+timeCell(status.Last.Finished))
 	}
 	t.row("ILM scanner:", strings.Join(doing, "; "))
+	describeCloudWork(t, status.Cloud)
 	if status.Flash.Capacity > 0 {
 		t.row("Live data on flash:", flashCell(status.Flash))
 	}
@@ -95,6 +96,7 @@ func describeRun(t *table, run ilmRun) {
 	}
 	t.row(fmt.Sprintf("Pass %d is done.", run.Pass.Number))
 	describeCounts(t, run.Pass.Counts)
+	describeCloudWork(t, run.Cloud)
 }
 
 func describeCounts(t *table, c scanner.Counts) {
@@ -113,6 +115,7 @@ func describeCounts(t *table, c scanner.Counts) {
 	tally("Expired by lifecycle:", c.Expired)
 	tally("Deleted by compliance:", c.AutoDeleted)
 	tally("Deleted by ILM:", c.Deleted)
+	count("To or from cloud pools:", c.ForCloud, "object")
 	count("Removed:", c.MarkersRemoved, "delete marker")
 	count("Aborted:", c.UploadsAborted, "upload")
 	count("Kept by locks:", c.Locked, "object")
@@ -132,6 +135,7 @@ func describeSimulation(t *table, s scanner.Simulation) {
 	if s.Total.Kept.Objects > 0 {
 		t.paragraph("Past their last day, but kept by locks, lifecycle or compliance: " + tallyCell(s.Total.Kept))
 	}
+	describeCloudEffect(t, s.Total)
 	describeList(t, "Warnings:", s.Warnings)
 }
 
@@ -159,6 +163,7 @@ func describeExplanation(t *table, e scanner.Explanation) {
 		t.row("Stored:", fmt.Sprintf("%s as %s: %s", units.Size(location.Bytes).Rounded(), location.Placement,
 			listCell(location.Drives)))
 	}
+	describeCloudLocation(t, e)
 	label := "Next:"
 	for _, step := range e.Steps {
 		if !step.At.IsZero() {

@@ -37,6 +37,8 @@ type CheckReport struct {
 	Buckets  int64 `json:"buckets"`
 	Versions int64 `json:"versions"`
 	Uploads  int64 `json:"uploads"`
+	// OnlyInCloud counts the versions whose bytes are in a Cloud Storage Pool, which a check does not read.
+	OnlyInCloud int64 `json:"onlyInCloud,omitempty"`
 	// BytesRead are stored bytes: after compression, and before redundancy.
 	BytesRead       units.Size `json:"bytesRead"`
 	UnreadableCount int64      `json:"unreadableCount"`

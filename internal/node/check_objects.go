@@ -69,10 +69,17 @@ func readEverything(
 
 func (r *reader) readBucket(ctx context.Context, b *object.Bucket) error {
 	err := eachEntry(ctx, b, r.objects.Walk, func(v *object.Scanned) {
-		if !v.DeleteMarker {
-			r.read(ctx, Unreadable{Bucket: b.Name, Key: v.Key, VersionID: v.VersionID}, &r.report.Versions,
-				func() (blob.Scope, []blob.Ref, error) { return r.objects.Blobs(b, v) })
+		name := Unreadable{Bucket: b.Name, Key: v.Key, VersionID: v.VersionID}
+		switch {
+		case v.DeleteMarker:
+			return
+		case v.Cloud != nil && v.Cloud.Only:
+			r.locked(func() { r.report.OnlyInCloud++ })
+			r.advance(v.Size, 0)
+		case v.Cloud != nil:
+			name.Reason = "it has a copy in a cloud pool, and on the grid: "
 		}
+		r.read(ctx, name, &r.report.Versions, func() (blob.Scope, []blob.Ref, error) { return r.objects.Blobs(b, v) })
 	})
 	if err != nil {
 		return err
@@ -119,7 +126,7 @@ func (r *reader) read(ctx context.Context, name Unreadable, count *int64, find f
 		r.locked(func() {
 			*count++
 			if err != nil {
-				name.Reason = err.Error()
+				name.Reason += err.Error()
 				r.report.UnreadableCount++
 				failure = r.observer.Unreadable(name)
 			}

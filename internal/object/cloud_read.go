@@ -54,10 +54,7 @@ func (o *Object) CloudStatus(ctx context.Context) (cloud.Status, error) {
 		if err != nil {
 			return cloud.Status{}, err
 		}
-		if status.State == cloud.Readable && !c.RestoredUntil.IsZero() {
-			status = cloud.Status{State: cloud.Restored, Expiry: c.RestoredUntil}
-		}
-		o.cloudStatus = &status
+		o.cloudStatus = new(c.Refine(status))
 	}
 	return *o.cloudStatus, nil
 }

@@ -27,6 +27,14 @@ type CloudCopy struct {
 	RestoredUntil time.Time
 }
 
+// Refine adds to what the pool says about the copy what only the grid knows.
+func (c *CloudCopy) Refine(status cloud.Status) cloud.Status {
+	if status.State == cloud.Readable && !c.RestoredUntil.IsZero() {
+		return cloud.Status{State: cloud.Restored, Expiry: c.RestoredUntil}
+	}
+	return status
+}
+
 func (c *CloudCopy) encode(w *codec.Writer) {
 	c.Encode(w)
 	w.Bool(c.Only)

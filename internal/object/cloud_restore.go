@@ -92,7 +92,7 @@ func (s *Store) changeCloudCopy(
 	})
 }
 
-// AwaitCloudCopy returns nil if a version's cloud copy can be read, and cloud.ErrRestoring once it is on its way to that.
+// AwaitCloudCopy returns nil if a version's cloud copy can be read, and cloud.ErrRestoring once a restore is under way.
 func (s *Store) AwaitCloudCopy(ctx context.Context, b *Bucket, scanned *Scanned, order cloud.RestoreOrder) error {
 	status, err := s.cfg.Cloud.Status(ctx, scanned.Cloud.Place)
 	if err != nil || status.State.CanRead() {

@@ -66,6 +66,7 @@ func (s *Store) ingest(ctx context.Context, in *ingestion) (ingested, error) {
 func ilmObject(b *Bucket, key string, a *Attributes) ilm.Object {
 	return ilm.Object{
 		Tenant: string(b.Owner), Bucket: b.Name, Key: key, Region: b.Region, Metadata: a.Metadata, Tags: a.Tags,
+		Lockable: b.Locks(),
 	}
 }
 
