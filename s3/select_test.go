@@ -38,7 +38,8 @@ func selection(expression, rest string) string {
 }
 
 func formats(input, output string) string {
-	return "<InputSerialization>" + input + "</InputSerialization><OutputSerialization>" + output + "</OutputSerialization>"
+	return "<InputSerialization>" + input + "</InputSerialization>" +
+		"<OutputSerialization>" + output + "</OutputSerialization>"
 }
 
 func (c caller) query(path, expression, rest string, headers ...string) answer {
@@ -77,7 +78,7 @@ func selectBySDK(t *testing.T, client *sdk.Client, in *sdk.SelectObjectContentIn
 	in.ExpressionType, in.OutputSerialization = "SQL", &types.OutputSerialization{CSV: &types.CSVOutput{}}
 	var records strings.Builder
 	var stats types.Stats
-	out, err := client.SelectObjectContent(t.Context(), in)
+	out, err := client.SelectObjectContent(t.Context(), in, querytest.Steadily)
 	if err != nil {
 		return "", stats, err
 	}

@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -193,4 +194,21 @@ func processTime(b *testing.B) time.Duration {
 	var usage syscall.Rusage
 	require.NoError(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+func TestGzipCutAnywhereButBetweenMembersFails(t *testing.T) {
+	var member bytes.Buffer
+	w := gzip.NewWriter(&member)
+	w.Name, w.Comment, w.Extra = "orders.csv", "exported", []byte("extra")
+	_, err := w.Write([]byte("a\n"))
+	require.NoError(t, errors.Join(err, w.Close()))
+	r, data := csvRequest(countAll, csv.NoHeader), bytes.Repeat(member.Bytes(), 2)
+	r.Text.Compression = text.Gzip
+	for length := range len(data) + 1 {
+		want := "!TruncatedInput"
+		if length > 0 && length%member.Len() == 0 {
+			want = fmt.Sprint(length / member.Len())
+		}
+		require.Equal(t, want, outcome(t, r, data[:length]), "%d bytes", length)
+	}
 }
