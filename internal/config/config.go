@@ -70,10 +70,11 @@ type Grid struct {
 	Address string `yaml:"address"`
 }
 
-// Memory bounds the node's two large pools.
+// Memory bounds the node's large pools.
 type Memory struct {
 	ReadCache       units.Size `yaml:"readCache"` // 0: no cache
 	TransferBuffers units.Size `yaml:"transferBuffers"`
+	Select          units.Size `yaml:"select"`
 }
 
 // LogLevel is the least severe kind of message that is logged.
@@ -118,7 +119,7 @@ func Default() *Config {
 		DriveTimeout: 30 * time.Second,
 		S3:           S3{HTTPS: DefaultHTTPSAddress, MaxConnections: 4096},
 		Admin:        Admin{HTTPS: DefaultAdminAddress},
-		Memory:       Memory{ReadCache: 64 * units.MiB, TransferBuffers: 128 * units.MiB},
+		Memory:       Memory{ReadCache: 64 * units.MiB, TransferBuffers: 128 * units.MiB, Select: 256 * units.MiB},
 		LogLevel:     LogInfo,
 	}
 }

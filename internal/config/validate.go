@@ -23,6 +23,7 @@ const (
 	maxConnections     = 1_000_000
 	minReadCache       = units.MiB
 	minTransferBuffers = 32 * units.MiB
+	minSelectMemory    = 16 * units.MiB
 	maxMemoryPool      = units.TiB
 	exampleGridAddress = "192.0.2.10:" + UsualGridPort
 )
@@ -51,6 +52,7 @@ func (c *Config) problems() []problem {
 			{"driveTimeout", checkRange(c.DriveTimeout, minDriveTimeout, maxDriveTimeout)},
 			{"s3.maxConnections", checkRange(c.S3.MaxConnections, 1, maxConnections)},
 			{"memory.transferBuffers", checkRange(c.Memory.TransferBuffers, minTransferBuffers, maxMemoryPool)},
+			{"memory.select", checkRange(c.Memory.Select, minSelectMemory, maxMemoryPool)},
 			{"logLevel", checkChoice(string(c.LogLevel), c.LogLevel.Allowed())},
 		},
 		c.checkDrives(), c.checkAddresses(), c.checkGridAddress(), c.checkCertificate(), c.checkNetwork())
