@@ -1,0 +1,79 @@
+package alerting
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+
+	"sgd/internal/codec"
+	"sgd/internal/meta"
+)
+
+// The keys in the grid group. Each is also its own latch.
+const (
+	silencesKey = "As"
+	webhooksKey = "Aw"
+	ledgerKey   = "Al"
+
+	recordVersion = 1
+	idBytes       = 8
+)
+
+// The failures of a change.
+var (
+	ErrInvalid  = errors.New("invalid")
+	ErrNotFound = errors.New("not found")
+	ErrExists   = errors.New("exists already")
+	ErrLimit    = errors.New("limit reached")
+	// ErrUndelivered reports a test message that did not arrive.
+	ErrUndelivered = errors.New("the message was not delivered")
+)
+
+func get[T any](view *meta.View, key string) (value T, err error) {
+	record, found, err := view.Get([]byte(key))
+	if err != nil || !found {
+		return value, err
+	}
+	return codec.DecodeJSON[T]("record "+key+" of the alerts", recordVersion, record)
+}
+
+func read[T any](group *meta.Group, key string) (value T, err error) {
+	err = group.Read(func(view *meta.View) error {
+		value, err = get[T](view, key)
+		return err
+	})
+	return value, err
+}
+
+func put[T any](txn *meta.Txn, key string, value T) error {
+	record, err := codec.EncodeJSON(recordVersion, value)
+	if err == nil {
+		txn.Put([]byte(key), record)
+		txn.AllowWhenFull() // Each record is bounded, and a full node has the more to say.
+	}
+	return err
+}
+
+// changeList stores what change makes of a list.
+func changeList[T any](ctx context.Context, group *meta.Group, key string, change func([]T) ([]T, error)) error {
+	return group.Update(ctx, []byte(key), func(txn *meta.Txn) error {
+		list, err := get[[]T](txn.View, key)
+		if err == nil {
+			list, err = change(list)
+		}
+		if err != nil {
+			return err
+		}
+		return put(txn, key, list)
+	})
+}
+
+func (s *Service) newID() (string, error) {
+	var id [idBytes]byte
+	if _, err := io.ReadFull(s.config.Random, id[:]); err != nil {
+		return "", fmt.Errorf("make an ID: %w", err)
+	}
+	return hex.EncodeToString(id[:]), nil
+}
