@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"sgd/disk"
@@ -28,8 +29,9 @@ func (o Overview) Alerts() (alerts []alert.Alert) {
 			unsettled++
 		}
 	}
+	middle := o.middleClock()
 	for _, node := range o.Nodes {
-		alerts = append(alerts, node.alerts()...)
+		alerts = append(alerts, node.alerts(middle)...)
 	}
 	add := func(code alert.Code, degrades bool, message, action string) {
 		alerts = append(alerts,
@@ -58,10 +60,27 @@ func (o Overview) Alerts() (alerts []alert.Alert) {
 		add("PinnedToSite", false, "The ILM policy ties some data to a site. Whether that survives the loss of the site "+
 			"is up to the policy, and is not counted here.", "'sgd ilm show' has the policy.")
 	}
+	for i := range alerts {
+		alerts[i].Grid = true
+	}
 	return alerts
 }
 
-func (n NodeStatus) alerts() (alerts []alert.Alert) {
+// middleClock is the skew of the median clock. Every node picks the same one, so all blame the same wrong ones.
+func (o Overview) middleClock() int64 {
+	var skews []int64
+	for _, node := range o.Nodes {
+		if node.Up {
+			skews = append(skews, node.ClockSkewSeconds)
+		}
+	}
+	if slices.Sort(skews); len(skews) == 0 {
+		return 0
+	}
+	return skews[(len(skews)-1)/2]
+}
+
+func (n NodeStatus) alerts(middleClock int64) (alerts []alert.Alert) {
 	add := func(code alert.Code, severity alert.Severity, degrades bool, what, action string) {
 		alerts = append(alerts, alert.Alert{
 			Code: code, Severity: severity, Subject: n.ID.String(), Degrades: degrades,
@@ -94,8 +113,8 @@ func (n NodeStatus) alerts() (alerts []alert.Alert) {
 		add("NodeLostDrives", alert.Major, true, fmt.Sprintf("has lost %d of its drives", n.LostDrives),
 			"'sgd status' on that node names them.")
 	}
-	if skew := time.Duration(n.ClockSkewSeconds) * time.Second; n.Up && skew.Abs() > noticeableSkew {
-		add("ClockSkew", alert.Minor, false, fmt.Sprintf("has a clock that differs from this node's by %v", skew),
+	if skew := time.Duration(n.ClockSkewSeconds-middleClock) * time.Second; n.Up && skew.Abs() > noticeableSkew {
+		add("ClockSkew", alert.Minor, false, fmt.Sprintf("has a clock that differs from the grid's by %v", skew),
 			"Synchronise the clocks. At 15 minutes, clients' signatures are refused.")
 	}
 	return alerts

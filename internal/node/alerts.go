@@ -40,6 +40,13 @@ func (l *alerts) notice(code alert.Code, severity alert.Severity, message, actio
 	*l = append(*l, alert.Alert{Code: code, Severity: severity, Message: message, Action: action})
 }
 
+// ofGrid marks the alerts from an index on as the grid's: they are about what all nodes share.
+func (l *alerts) ofGrid(from int) {
+	for i := from; i < len(*l); i++ {
+		(*l)[i].Grid = true
+	}
+}
+
 // addAlerts completes a status whose problems and notices are the healer's.
 func (n *Node) addAlerts(status *admin.Status, health heal.Health, ilmFailure error) {
 	// The healer has sentences of its own for these.
@@ -107,6 +114,7 @@ func severityOfSpare(drives int) alert.Severity {
 }
 
 func (l *alerts) addSegments(health heal.Health) {
+	defer l.ofGrid(len(*l))
 	if health.Unreadable > 0 {
 		l.problem("DataUnreadable", alert.Critical,
 			fmt.Sprintf("%d of %d segments have lost too many drives to be read.", health.Unreadable, health.Segments),
@@ -128,6 +136,7 @@ func (l *alerts) addSegments(health heal.Health) {
 }
 
 func (l *alerts) addTasks(tasks []heal.Task) {
+	defer l.ofGrid(len(*l))
 	for _, task := range tasks {
 		switch {
 		case task.Blocked != nil && task.Kind != heal.Rebalance:
@@ -142,6 +151,7 @@ func (l *alerts) addTasks(tasks []heal.Task) {
 
 // addUntyped covers the problems that the healer reports only in words, so that none goes without an alert.
 func (l *alerts) addUntyped(problems []string) {
+	defer l.ofGrid(len(*l))
 	explained := slices.ContainsFunc(*l, func(a alert.Alert) bool { return a.Degrades })
 	for _, problem := range problems {
 		if !explained {
@@ -216,6 +226,7 @@ func (l *alerts) addMaintenance(status maintenance.Status) {
 }
 
 func (l *alerts) addILM(status *admin.Status, failure error) {
+	defer l.ofGrid(len(*l))
 	if failure != nil {
 		l.problem("ILMFailed", alert.Major, fmt.Sprintf("ILM cannot work: %v.", failure), callSupport)
 	}
