@@ -8,12 +8,15 @@ import (
 
 	"sgd/ilm/scanner"
 	"sgd/internal/access"
+	"sgd/internal/alerting"
+	"sgd/internal/audit"
 	"sgd/internal/certs/custom"
 	"sgd/internal/cluster"
 	"sgd/internal/endpoint"
 	"sgd/internal/federation"
 	"sgd/internal/federation/directory"
 	"sgd/internal/grid"
+	"sgd/internal/history"
 	"sgd/internal/meta"
 	"sgd/internal/peer"
 	"sgd/internal/platform"
@@ -131,6 +134,13 @@ func toError(err error) *Error {
 		{scanner.ErrInvalid, CodeInvalid},
 		{scanner.ErrUnconfirmed, CodeRefused},
 		{scanner.ErrNotFound, CodeNotFound},
+		{audit.ErrInvalid, CodeInvalid},
+		{history.ErrInvalid, CodeInvalid},
+		{alerting.ErrInvalid, CodeInvalid},
+		{alerting.ErrNotFound, CodeNotFound},
+		{alerting.ErrExists, CodeExists},
+		{alerting.ErrLimit, CodeLimit},
+		{alerting.ErrUndelivered, CodeRefused},
 		{meta.ErrFull, CodeFull},
 		{meta.ErrUnavailable, CodeUnavailable},
 		{context.Canceled, CodeUnavailable},

@@ -48,6 +48,8 @@ type Services struct {
 	Peers    *peer.Network
 	Platform *platform.Service
 	Outbox   *outbox.Outbox
+	// Monitoring is the audit log, the alerts, the history and the metrics.
+	Monitoring Monitoring
 	// Profiling adds Go's profiles, under /debug/pprof/.
 	Profiling bool
 	// Pages may be nil. It gets the requests that are not for the API, from anybody.
@@ -66,6 +68,7 @@ func (s *Services) routes() []route {
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
 		s.current(s.platformRoutes()),
 		s.clusterRoutes(),
+		s.monitoringRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),
 		s.reloadRoutes(),

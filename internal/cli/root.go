@@ -74,6 +74,8 @@ func (a *app) rootCommand() *cobra.Command {
 		a.checkCommand(),
 		a.recoverCommand(),
 		a.offerNode(a.statusCommand()),
+		a.alertCommand(),
+		a.auditCommand(),
 		a.versionCommand(),
 		newBenchCommand(a),
 		a.administratorsCommand(),

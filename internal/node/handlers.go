@@ -74,6 +74,7 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
 		Platform: n.Platform, Outbox: n.Outbox, S3: &n.front.forS3, Federation: n.Federation,
 		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers, Pages: web.Handler(),
+		Monitoring: n.monitoring.Monitoring, Audit: n.monitoring.auditAdmin,
 	}, token)
 	if err != nil {
 		return err
@@ -81,6 +82,7 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.front.forAdmin.set(adminHandler)
 	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
+		Finished: n.monitoring.finished,
 		Platform: n.Platform,
 		Now:      n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	}))

@@ -111,6 +111,7 @@ type Node struct {
 	book         *drivebook.Book
 	maintenance  *maintenance.Mode
 	alertSources []alert.Source
+	monitoring   monitoring
 }
 
 // Open takes the state directory, the ports and the drives. Connections wait until Run. The caller calls Close.
@@ -183,12 +184,16 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	n.Cluster = cluster.New(member)
 	n.Tenants = tenant.New(group, keyring, env.Now, env.Random)
 	n.openFederation(keyring)
+	if err := n.openMonitoring(keyring); err != nil {
+		return err
+	}
 	n.Healer = heal.New(heal.Config{
 		Storage: n.Storage, Now: env.Now, Log: env.Log, NodeDelay: nodeDelay,
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
 		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
 	})
 	n.ILM, err = scanner.Open(scanner.Config{
+		Acted:   n.monitoring.AuditLog.ILM,
 		Storage: n.Storage, Tenants: n.Tenants, Pace: n.Healer.Pace, Now: env.Now, Log: env.Log,
 	})
 	if err != nil {
@@ -209,7 +214,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
-		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes,
+		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes, n.monitoring.run,
 		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run, n.Platform.Run,
 		n.Federation.Run,
 	}
@@ -284,6 +289,7 @@ func (n *Node) Close() (err error) {
 	if n.front != nil {
 		n.drain()
 	}
+	n.monitoring.close()
 	if n.Storage != nil {
 		err = errors.Join(err, n.Storage.Close())
 	}

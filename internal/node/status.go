@@ -21,6 +21,11 @@ const probePatience = time.Second
 // Status implements admin.Node.
 func (n *Node) Status(ctx context.Context) admin.Status {
 	n.probe(ctx)
+	return n.describe(ctx)
+}
+
+// describe is Status with the drives as they were last seen.
+func (n *Node) describe(ctx context.Context) admin.Status {
 	health := n.Healer.Health()
 	status := admin.Status{
 		State: admin.StateHealthy, Problems: append([]string{}, health.Problems...),
