@@ -215,14 +215,14 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes, n.monitoring.run,
-		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess, n.Outbox.Run, n.Platform.Run,
+		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess,
 		n.Federation.Run,
 	}
 }
 
 // upkeep is the background work that maintenance pauses. Each returns when its context ends, and can be run again.
 func (n *Node) upkeep() []func(context.Context) {
-	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.ILM.Run}
+	return []func(context.Context){n.Healer.Run, n.Objects.Run, n.ILM.Run, n.Outbox.Run, n.Platform.Run}
 }
 
 // Addresses are where the node listens, with the ports that it was given.
