@@ -8,6 +8,7 @@ import (
 	"sgd/internal/grid"
 	"sgd/internal/object"
 	"sgd/internal/platform"
+	"sgd/internal/platform/crossgrid"
 	"sgd/internal/tenant"
 )
 
@@ -31,6 +32,8 @@ type Config struct {
 
 	// Platform, if set, has the endpoints that a bucket's configuration can name.
 	Platform *platform.Service
+	// OtherGrids, if set, takes the calls of cross-grid replication.
+	OtherGrids *crossgrid.Service
 	// Gate, if set, is passed by every request but OPTIONS. One that it refuses gets 503.
 	Gate Gate
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.

@@ -157,6 +157,7 @@ func (r *request) describeContent(info *object.Info) {
 		r.set("x-amz-meta-"+pair.Name, pair.Value)
 	}
 	r.setExpiration(info.Expiration)
+	r.setOptional("x-ntap-sg-cgr-replication-status", string(info.CrossGrid))
 	r.setEncryption(info.Encryption)
 }
 

@@ -136,6 +136,9 @@ func (r *request) run() (err error) {
 	if err := r.enter(&r.serving); err != nil {
 		return err
 	}
+	if r.fromOtherGrid() {
+		return r.serveOtherGrid()
+	}
 	if err := r.authenticate(); err != nil {
 		return err
 	}

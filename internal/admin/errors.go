@@ -18,8 +18,10 @@ import (
 	"sgd/internal/grid"
 	"sgd/internal/history"
 	"sgd/internal/meta"
+	"sgd/internal/object"
 	"sgd/internal/peer"
 	"sgd/internal/platform"
+	"sgd/internal/platform/crossgrid"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/s3/policy"
@@ -113,6 +115,13 @@ func toError(err error) *Error {
 		{directory.ErrInvalid, CodeInvalid},
 		{federation.ErrNoSource, CodeRefused},
 		{federation.ErrUnreadable, CodeRefused},
+		{crossgrid.ErrInvalid, CodeInvalid},
+		{crossgrid.ErrNotFound, CodeNotFound},
+		{crossgrid.ErrExists, CodeExists},
+		{crossgrid.ErrRefused, CodeRefused},
+		{object.ErrInvalidBucketState, CodeRefused},
+		{object.ErrInvalidRequest, CodeInvalid},
+		{object.ErrNoSuchBucket, CodeNotFound},
 		{grid.ErrInvalid, CodeInvalid},
 		{policy.ErrMalformed, CodeInvalid},
 		{policy.ErrTooLarge, CodeInvalid},

@@ -17,8 +17,10 @@ import (
 	"sgd/internal/federation"
 	"sgd/internal/grid"
 	"sgd/internal/network"
+	"sgd/internal/object"
 	"sgd/internal/peer"
 	"sgd/internal/platform"
+	"sgd/internal/platform/crossgrid"
 	"sgd/internal/platform/outbox"
 	"sgd/internal/tenant"
 )
@@ -38,6 +40,10 @@ type Services struct {
 	// Endpoints are the load-balancer endpoints.
 	Endpoints  *endpoint.Service
 	Federation *federation.Service
+	// CrossGrid has the connections to other grids, which trust GridCA, in PEM, unless they are told another.
+	CrossGrid *crossgrid.Service
+	GridCA    string
+	Objects   *object.Store
 	// S3 is the node's S3 handler.
 	S3 http.Handler
 	// Access may be nil for an API that admits only the node's own token.
@@ -68,6 +74,7 @@ func (s *Services) routes() []route {
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
 		s.current(s.platformRoutes()),
 		s.clusterRoutes(),
+		s.current(slices.Concat(s.connectionRoutes(), s.linkRoutes())),
 		s.monitoringRoutes(),
 		s.nodeRoutes(),
 		s.fieldRoutes(),

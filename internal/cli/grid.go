@@ -15,7 +15,7 @@ import (
 func (a *app) gridCommand() *cobra.Command {
 	return a.offerJSON(parentCommand("grid", "Manage the nodes, and what applies to the whole grid",
 		a.gridNodesCommand(), a.gridTokenCommand(), a.gridDrainCommand(), a.gridRemoveCommand(), a.gridReplaceCommand(),
-		a.gridEndpointCommand(), a.gridCertificateCommand(),
+		a.gridEndpointCommand(), a.gridConnectionCommand(), a.gridCertificateCommand(),
 		parentCommand("options", "Show and change the grid options",
 			adminCommand(a, &cobra.Command{Use: "show", Short: "Show the grid options"}, describeGridOptions,
 				func(ctx context.Context, node *admin.Client, _ []string) (grid.Options, error) {

@@ -26,6 +26,7 @@ func (a *app) tenantCommand() *cobra.Command {
 				return node.Tenant(ctx, args[0])
 			}),
 		a.tenantSetCommand(),
+		a.tenantCrossGridCommand(),
 		adminCommand(a, &cobra.Command{
 			Use:   "delete TENANT",
 			Short: "Delete a tenant that owns no buckets, with its users, groups and keys",

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -69,12 +70,18 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	}
 	n.openEndpoints(keyring)
 	n.openAccess(keyring)
+	otherGrids := n.openCrossGrid(keyring)
+	authority, err := os.ReadFile(n.dir.CACertificate())
+	if err != nil {
+		return err
+	}
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
 		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
 		Platform: n.Platform, Outbox: n.Outbox, S3: &n.front.forS3, Federation: n.Federation,
 		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers, Pages: web.Handler(),
 		Monitoring: n.monitoring.Monitoring, Audit: n.monitoring.auditAdmin,
+		CrossGrid: otherGrids, GridCA: string(authority), Objects: n.Objects,
 	}, token)
 	if err != nil {
 		return err
@@ -83,8 +90,8 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
 		Finished: n.monitoring.finished,
-		Platform: n.Platform,
-		Now:      n.env.Now, Random: n.env.Random, Logger: n.env.Log,
+		Platform: n.Platform, OtherGrids: otherGrids,
+		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	}))
 	return nil
 }

@@ -44,13 +44,14 @@ func (s *Store) amend(
 		if err != nil {
 			return err
 		}
-		retention, hold := v.Retention, v.LegalHold
+		before := v.Attributes
 		if err := edit(v); err != nil {
 			return err
 		}
-		if v.Retention != retention || v.LegalHold != hold {
+		if v.Retention != before.Retention || v.LegalHold != before.LegalHold {
 			c.txn.AllowWhenFull()
 		}
+		c.queueAmended(v, &before, kind == Retagged)
 		c.put(v)
 		c.note(kind, v)
 		info = v.describe(c.bucket)

@@ -120,6 +120,9 @@ func (b *Bucket) normalize() (err error) {
 	if err := b.normalizeServices(); err != nil {
 		return err
 	}
+	if err := b.validateLinks(); err != nil {
+		return err
+	}
 	return b.normalizeLifecycle()
 }
 

@@ -10,7 +10,7 @@ import (
 
 // Link sends a bucket's versions to a bucket of another grid.
 type Link struct {
-	// ID is the bucket's generation when the link was made, so a link that is made again starts afresh.
+	// ID is random, so a link that is made again starts afresh.
 	ID            LinkID    `json:"id"`
 	Connection    uuid.UUID `json:"connection"`
 	Bucket        string    `json:"bucket"`
@@ -18,7 +18,7 @@ type Link struct {
 }
 
 // LinkID names a link among all that its bucket has ever had.
-type LinkID int64
+type LinkID uint32
 
 // CrossGridStatus is the value of x-ntap-sg-cgr-replication-status. It is empty for a version that is not replicated.
 type CrossGridStatus string
@@ -39,6 +39,7 @@ const (
 	sending
 	sent
 	refused
+	amending // sent, and changed since
 )
 
 type linkProgress struct {
@@ -68,6 +69,14 @@ func (s *crossGridState) on(link LinkID) progress {
 	return notSent
 }
 
+// set also forgets the links that the bucket no longer has.
+func (s *crossGridState) set(b *Bucket, link LinkID, p progress) {
+	s.links = slices.DeleteFunc(slices.Clone(s.links), func(old linkProgress) bool {
+		return old.link == link || b.Link(old.link) == nil
+	})
+	s.links = append(s.links, linkProgress{link, p})
+}
+
 // status leaves out the links that the bucket no longer has.
 func (s *crossGridState) status(links []Link) (status CrossGridStatus) {
 	if s.replica {
@@ -75,7 +84,7 @@ func (s *crossGridState) status(links []Link) (status CrossGridStatus) {
 	}
 	for _, link := range links {
 		switch p := s.on(link.ID); {
-		case p == sending:
+		case p == sending, p == amending:
 			return CrossGridPending
 		case p == refused:
 			status = CrossGridFailure
@@ -90,23 +99,31 @@ func (s *crossGridState) encode(w *codec.Writer) {
 	w.Bool(s.replica)
 	w.Count(len(s.links))
 	for _, p := range s.links {
-		w.Int(int64(p.link))
+		w.Uint(uint64(p.link))
 		w.Uint(uint64(p.progress))
 	}
-	w.Uint(s.amended.Tags)
-	w.Uint(s.amended.Retention)
-	w.Uint(s.amended.LegalHold)
+	s.amended.encode(w)
+}
+
+func (a Amendments) encode(w *codec.Writer) {
+	w.Uint(a.Tags)
+	w.Uint(a.Retention)
+	w.Uint(a.LegalHold)
+}
+
+func decodeAmendments(r *codec.Reader) Amendments {
+	return Amendments{Tags: r.Uint(), Retention: r.Uint(), LegalHold: r.Uint()}
 }
 
 func decodeCrossGridState(r *codec.Reader) crossGridState {
 	s := crossGridState{replica: r.Bool(), links: make([]linkProgress, r.Count())}
 	for i := range s.links {
-		link, stored := r.Int(), r.Uint()
-		if stored > uint64(refused) {
+		link, stored := r.Uint(), r.Uint()
+		if stored > uint64(amending) {
 			r.Fail()
 		}
 		s.links[i] = linkProgress{link: LinkID(link), progress: progress(stored)}
 	}
-	s.amended = Amendments{Tags: r.Uint(), Retention: r.Uint(), LegalHold: r.Uint()}
+	s.amended = decodeAmendments(r)
 	return s
 }

@@ -27,6 +27,8 @@ func (s *Store) newKey(ref keyRef, e Encryption) (objectKey, error) {
 		return objectKey{}, refuse(ErrInvalidArgument, "SSE and a customer's key exclude each other.")
 	case e.CustomerKey != nil && ref.bucket.ReplicationRuleFor(ref.key) != nil:
 		return objectKey{}, refuse(ErrInvalidRequest, "An object that CloudMirror copies cannot have a customer's key.")
+	case e.CustomerKey != nil && len(ref.bucket.Links) > 0:
+		return objectKey{}, refuse(ErrInvalidRequest, "A bucket with cross-grid replication takes no customer's key.")
 	case e.CustomerKey != nil:
 		keyring, kind = s.customerKeyring(e.CustomerKey), SSEC
 	case !e.SSE && !ref.bucket.DefaultEncryption && !s.cfg.Options().EncryptObjects:

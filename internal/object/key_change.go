@@ -145,6 +145,7 @@ func (c *keyChange) install(head keyHead, v *version) (err error) {
 	v.Key, v.null = c.key, c.bucket.Versioning != VersioningEnabled
 	c.store.stampTimes(c.bucket, v)
 	v.derive()
+	c.queueNew(v)
 	return c.putOnTop(head, v, v.Modified)
 }
 

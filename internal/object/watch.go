@@ -37,6 +37,8 @@ const (
 	ByDeleteVersion
 	// ByRule is lifecycle, ILM and legacy compliance.
 	ByRule
+	// ByReplica is another grid.
+	ByReplica
 )
 
 // Origin says who asked for a change. It is zero for the grid's own.

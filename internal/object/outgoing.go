@@ -1,0 +1,251 @@
+package object
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+	"golang.org/x/sync/errgroup"
+
+	"sgd/internal/codec"
+	"sgd/internal/platform/outbox"
+)
+
+// This file queues versions for a bucket's links, and is what their sender sees of the object layer.
+
+// LinkKind is the kind of the outbox's queues that links fill.
+const LinkKind = "cross-grid"
+
+// Queue is where the link's versions wait.
+func (l *Link) Queue(b *Bucket) outbox.Queue {
+	return outbox.Queue{Kind: LinkKind, Destination: fmt.Sprintf("%s/%08x", b.Name, uint32(l.ID))}
+}
+
+// outgoingEntry is the payload of an entry of a link's queue. It names a version, which is read when it is sent.
+type outgoingEntry struct {
+	bucketID    uuid.UUID
+	bucket, key string
+	link        LinkID
+	version     ident
+}
+
+func (e *outgoingEntry) encode() []byte {
+	w := codec.NewWriter(recordVersion)
+	w.Fixed(e.bucketID[:])
+	w.Text(e.bucket)
+	w.Text(e.key)
+	w.Uint(uint64(e.link))
+	w.Fixed(e.version[:])
+	return w.Record()
+}
+
+func decodeOutgoingEntry(record []byte) (e outgoingEntry, err error) {
+	r := codec.NewReader("cross-grid entry", recordVersion, record)
+	r.Fixed(e.bucketID[:])
+	e.bucket, e.key, e.link = r.Text(), r.Text(), LinkID(r.Uint())
+	r.Fixed(e.version[:])
+	return e, r.Finish()
+}
+
+// queue marks v for a link. The caller stores v afterwards.
+func (c *keyChange) queue(v *version, link *Link, p progress) {
+	if v.Encryption == SSEC {
+		v.crossGrid.set(c.bucket, link.ID, refused) // Its upload began before the link was made.
+		return
+	}
+	v.crossGrid.set(c.bucket, link.ID, p)
+	entry := outgoingEntry{bucketID: c.bucket.ID, bucket: c.bucket.Name, key: c.key, link: link.ID, version: v.id}
+	outbox.Add(c.txn, link.Queue(c.bucket), c.name, entry.encode())
+}
+
+// queueNew queues a version that is being written. Each grid has its own rules, so their delete markers stay here.
+func (c *keyChange) queueNew(v *version) {
+	for i := range c.bucket.Links {
+		if link := &c.bucket.Links[i]; !v.DeleteMarker || link.DeleteMarkers && c.cause != ByRule {
+			c.queue(v, link, sending)
+		}
+	}
+}
+
+// queueAmended dates and queues what a client has changed of a version.
+func (c *keyChange) queueAmended(v *version, before *Attributes, retagged bool) {
+	state := &v.crossGrid
+	if len(c.bucket.Links) == 0 && state.isZero() {
+		return
+	}
+	if retagged {
+		state.amended.Tags = c.store.stampAfter(state.amended.Tags)
+	}
+	if v.Retention != before.Retention {
+		state.amended.Retention = c.store.stampAfter(state.amended.Retention)
+	}
+	if v.LegalHold != before.LegalHold {
+		state.amended.LegalHold = c.store.stampAfter(state.amended.LegalHold)
+	}
+	for i := range c.bucket.Links {
+		link := &c.bucket.Links[i]
+		// What the other grid had and has deleted must not come back for the sake of a tag.
+		if p := state.on(link.ID); p == sent || p == amending || p == notSent && state.replica {
+			c.queue(v, link, amending)
+		} else {
+			c.queue(v, link, sending)
+		}
+	}
+}
+
+// Outgoing is a version that a link has to send.
+type Outgoing struct {
+	*Replica
+	Bucket *Bucket
+	Link   Link
+	// AttributesOnly says that the other grid has had the version, and only its tags or locks have changed.
+	AttributesOnly bool
+
+	store     *Store
+	versionID string // as this grid shows it
+}
+
+// Outgoing returns what an entry of a link's queue asks for, or nil if nothing is left to do. Sync comes first.
+func (s *Store) Outgoing(payload []byte) (*Outgoing, error) {
+	entry, err := decodeOutgoingEntry(payload)
+	if err != nil {
+		return nil, err
+	}
+	b, err := s.Refresh(&Bucket{ID: entry.bucketID, Name: entry.bucket})
+	if errors.Is(err, ErrNoSuchBucket) || err == nil && b.Link(entry.link) == nil {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	ref, err := s.locate(b, entry.key)
+	if err != nil {
+		return nil, err
+	}
+	var v *version
+	err = ref.read(func(k keyView) (err error) {
+		v, err = k.byIdent(entry.version)
+		return err
+	})
+	if err != nil || v == nil || v.crossGrid.on(entry.link) == sent {
+		return nil, err
+	}
+	key, err := s.openKey(ref.name, v.Encryption, v.sealedKey, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Outgoing{
+		Bucket: b, Link: *b.Link(entry.link), AttributesOnly: v.crossGrid.on(entry.link) == amending,
+		store: s, versionID: v.VersionID,
+		Replica: &Replica{
+			key: v.Key, id: v.id, marker: v.DeleteMarker, modified: v.Modified, size: v.Size, digest: v.digest,
+			parts: v.PartCount, checksum: key.openChecksum(v.Checksum, v.digest), kind: v.ChecksumType,
+			encrypted: v.Encryption == SSE, attributes: v.Attributes, amended: v.crossGrid.amended,
+		},
+	}, nil
+}
+
+// Open opens one part of the data, or all of it for 0, without counting as an access.
+func (o *Outgoing) Open(part int) (*Object, error) {
+	return o.store.Peek(o.Bucket, &GetRequest{Target: Target{o.key, o.versionID}, PartNumber: part})
+}
+
+// Sent records that the other grid has the version as it was read.
+func (o *Outgoing) Sent(ctx context.Context) error {
+	return o.record(ctx, func(state *crossGridState) progress {
+		switch now := state.on(o.Link.ID); {
+		case o.AttributesOnly && now != amending:
+			return now // It has been queued again as a whole.
+		case state.amended != o.amended:
+			return amending // A later entry sends the rest.
+		}
+		return sent
+	})
+}
+
+// Refused records that the other grid will not take the version as things are.
+func (o *Outgoing) Refused(ctx context.Context) error {
+	return o.record(ctx, func(state *crossGridState) progress {
+		if now := state.on(o.Link.ID); now != sending {
+			return now
+		}
+		return refused
+	})
+}
+
+func (o *Outgoing) record(ctx context.Context, next func(*crossGridState) progress) error {
+	ref, err := o.store.locate(o.Bucket, o.key)
+	if err != nil {
+		return err
+	}
+	return o.store.change(ctx, ref, func(c *keyChange) error {
+		v, err := c.byIdent(o.id)
+		if err != nil || v == nil {
+			return err
+		}
+		if p := next(&v.crossGrid); p != v.crossGrid.on(o.Link.ID) {
+			c.txn.AllowWhenFull()
+			v.crossGrid.set(c.bucket, o.Link.ID, p)
+			c.put(v)
+		}
+		return nil
+	})
+}
+
+// Resent is the outcome of one page of Resend.
+type Resent struct {
+	Queued int
+	// Unreadable counts the versions under a customer's key, which cannot be sent.
+	Unreadable int
+	Next       Cursor // zero at the end
+}
+
+// Resend queues a page of the versions that were written here before a link was made. With all, it queues every
+// version, replicas too, for a grid that has lost them.
+func (s *Store) Resend(ctx context.Context, b *Bucket, id LinkID, all bool, after Cursor) (Resent, error) {
+	page, next, err := s.Walk(ctx, b, after, MaxPageSize)
+	if err != nil {
+		return Resent{}, err
+	}
+	result, queued := Resent{Next: next}, make([]bool, len(page))
+	var workers errgroup.Group
+	workers.SetLimit(batchDeleteWorkers)
+	for i := range page {
+		if page[i].Encryption == SSEC {
+			result.Unreadable++
+			continue
+		}
+		workers.Go(func() (err error) {
+			queued[i], err = s.resend(ctx, b, id, all, &page[i])
+			return err
+		})
+	}
+	err = workers.Wait()
+	for _, was := range queued {
+		if was {
+			result.Queued++
+		}
+	}
+	return result, err
+}
+
+func (s *Store) resend(ctx context.Context, b *Bucket, id LinkID, all bool, scanned *Scanned) (queued bool, err error) {
+	ref, err := s.locate(b, scanned.Key)
+	if err != nil {
+		return false, err
+	}
+	err = s.change(ctx, ref, func(c *keyChange) error {
+		link := c.bucket.Link(id)
+		v, err := c.byIdent(scanned.id)
+		if queued = false; err != nil || v == nil || link == nil || v.DeleteMarker && !link.DeleteMarkers {
+			return err
+		}
+		if p := v.crossGrid.on(id); p == notSent && !v.crossGrid.replica || all && p != sending && p != refused {
+			c.queue(v, link, sending)
+			c.put(v)
+			queued = true
+		}
+		return nil
+	})
+	return queued && err == nil, err
+}
