@@ -4,8 +4,18 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"sgd/internal/object"
 	"sgd/internal/platform/crossgrid"
+)
+
+// The operations under which another grid's calls are recorded.
+const (
+	ReplicateObject = "ReplicateObject"
+	ReplicateDelete = "ReplicateDelete"
+	// OtherGridsCall is a call that has changed no version.
+	OtherGridsCall = "CrossGridCall"
 )
 
 func (r *request) fromOtherGrid() bool {
@@ -26,8 +36,22 @@ func (r *request) serveOtherGrid() error {
 			return r.checkEndpoint(b.Owner)
 		},
 	})
-	if err != nil {
+	if r.noteOtherGrid(&receipt); err != nil {
 		return err
 	}
 	return r.sendBytes(http.StatusOK, "application/octet-stream", receipt.Answer)
+}
+
+func (r *request) noteOtherGrid(receipt *crossgrid.Receipt) {
+	r.op = &operation{name: OtherGridsCall}
+	if receipt.Connection != uuid.Nil {
+		r.noted.Connection, r.noted.SourceAccount = receipt.Connection.String(), receipt.Account
+	}
+	switch v := receipt.Stored; {
+	case v == nil:
+	case v.DeleteMarker:
+		r.op.name, r.noted.Deletions = ReplicateDelete, []Deletion{{Target: object.Target{Key: v.Key}, Marker: v.VersionID}}
+	default:
+		r.op.name, r.target.Key, r.noted.Version = ReplicateObject, v.Key, v
+	}
 }

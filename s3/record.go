@@ -54,6 +54,9 @@ type Outcome struct {
 	Large bool
 	// Deletions is nil unless the request got as far as deleting. It lacks the keys that failed, unless denied.
 	Deletions []Deletion
+	// Connection and SourceAccount say which other grid has called, and for whom.
+	Connection    string
+	SourceAccount tenant.AccountID
 	// ErrorStatus is the status that goes with the ErrorCode, also if another had been sent.
 	ErrorStatus int
 }

@@ -24,7 +24,7 @@ func (l *Log) Request(r *s3.Record) {
 		if h.kind, h.result = typeDenied, resultDenied; r.Account == "" && !l.admits(l.s3Strangers) {
 			return
 		}
-	case r.Operation == "", r.ErrorCode != "" && r.Version == nil && r.Deletions == nil:
+	case r.Operation == "", r.Operation == s3.OtherGridsCall, r.ErrorCode != "" && r.Version == nil && r.Deletions == nil:
 		return
 	case (h.kind == typeGet || h.kind == typeHead) && l.skipReads.Load():
 		return
@@ -60,7 +60,7 @@ func typeOf(r *s3.Record) string {
 		return typeGet
 	case r.Method == http.MethodHead:
 		return typeHead
-	case r.Method == http.MethodDelete, r.Operation == "DeleteObjects":
+	case r.Method == http.MethodDelete, r.Operation == "DeleteObjects", r.Operation == s3.ReplicateDelete:
 		return typeDelete
 	case r.Operation == "SelectObjectContent", r.Operation == "RestoreObject":
 		return typePost
@@ -116,6 +116,7 @@ func (l line) caller(r *s3.Record) line {
 	default:
 		l = l.text("SUSR", urnPrefix, string(r.Account), ":user/", r.User)
 	}
+	l = l.optional("GFID", r.Connection).optional("GFSA", string(r.SourceAccount))
 	return l.optional("ACTR", r.Actor).optional("CNCH", first(r.Header["Consistency-Control"])).headers(r.Header)
 }
 

@@ -76,9 +76,9 @@ func (r *Recorder) Request(record *s3.Record) {
 		return
 	case record.Method == http.MethodGet, record.Method == http.MethodHead:
 		r.counts[gets].Add(1)
-	case record.Method == http.MethodDelete, record.Operation == "DeleteObjects":
+	case record.Method == http.MethodDelete, record.Operation == "DeleteObjects", record.Operation == s3.ReplicateDelete:
 		r.counts[deletes].Add(1)
-	case record.Method == http.MethodPut, record.Operation == "PostObject":
+	case record.Method == http.MethodPut, record.Operation == "PostObject", record.Operation == s3.ReplicateObject:
 		r.counts[puts].Add(1)
 	default:
 		r.counts[others].Add(1)

@@ -81,7 +81,7 @@ func (s *Stream) enqueue() {
 	}
 }
 
-// Sum ends the stream. The later it is called, the more of the work has been shared with other streams.
+// Sum ends the stream, and may be called again. The later it is called, the more work it has shared.
 func (s *Stream) Sum() (sum [md5.Size]byte) {
 	if s.joined {
 		s.emptyQueue()

@@ -3,13 +3,13 @@ package object
 import (
 	"bytes"
 	"context"
-	"crypto/md5"
 	"hash"
 	"io"
 
 	"sgd/ilm"
 	"sgd/internal/blob"
 	"sgd/internal/checksum"
+	"sgd/internal/md5lanes"
 )
 
 // ingestion is one stream on its way to the drives: a whole object or a part.
@@ -33,7 +33,8 @@ type ingested struct {
 
 // ingest refuses what it can without reading the body, and then stores it.
 func (s *Store) ingest(ctx context.Context, in *ingestion) (ingested, error) {
-	meter := &meter{body: in.body, maxSize: in.maxSize, room: in.room, md5: md5.New()}
+	meter := &meter{body: in.body, maxSize: in.maxSize, room: in.room, md5: s.md5s.Open(in.body.Size)}
+	defer meter.md5.Close()
 	if err := meter.checkSize(in.body.Size); err != nil {
 		return ingested{}, err
 	}
@@ -58,7 +59,7 @@ func (s *Store) ingest(ctx context.Context, in *ingestion) (ingested, error) {
 	return ingested{
 		pending:  pending,
 		data:     stream{ref: pending.Ref(), format: encoder.Format()},
-		digest:   in.key.etagOf(meter.digest),
+		digest:   in.key.etagOf(meter.md5.Sum()),
 		checksum: meter.sum(),
 	}, nil
 }
@@ -75,9 +76,8 @@ type meter struct {
 	body          Body
 	maxSize, room int64
 	count         int64
-	md5           hash.Hash
+	md5           *md5lanes.Stream
 	checksum      hash.Hash // nil unless it is computed here
-	digest        digest    // set at the end
 }
 
 func (m *meter) Read(p []byte) (int, error) {
@@ -110,11 +110,11 @@ func (m *meter) checkSize(size int64) error {
 }
 
 func (m *meter) finish() error {
-	m.md5.Sum(m.digest[:0])
 	switch {
 	case m.count < m.body.Size:
 		return refuse(ErrIncompleteBody, "The body is shorter than its declared length.")
-	case m.body.MD5 != nil && !bytes.Equal(m.body.MD5, m.digest[:]):
+	// Without a Content-MD5 the sum can wait until the data is on the drives.
+	case m.body.MD5 != nil && !bytes.Equal(m.body.MD5, new(m.md5.Sum())[:]):
 		return refuse(ErrBadDigest, "The Content-MD5 does not match the body.")
 	}
 	return io.EOF

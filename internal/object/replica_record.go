@@ -38,6 +38,14 @@ func (r *Replica) Size() int64 { return r.size }
 // Parts is 0 unless a multipart upload made the version.
 func (r *Replica) Parts() int { return r.parts }
 
+// Describe is what the replica says of its version.
+func (r *Replica) Describe() *Info {
+	entry := Entry{
+		Key: r.key, VersionID: r.VersionID(), UUID: r.id, DeleteMarker: r.marker, Size: r.size, Modified: r.modified,
+	}
+	return &Info{Entry: entry, Attributes: r.attributes}
+}
+
 // Encode appends the replica to a message.
 func (r *Replica) Encode(w *codec.Writer) {
 	w.Text(r.key)

@@ -19,6 +19,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,6 +30,7 @@ import (
 	"sgd/internal/blob"
 	"sgd/internal/cloud"
 	"sgd/internal/grid"
+	"sgd/internal/md5lanes"
 	"sgd/internal/meta"
 	"sgd/internal/object/body"
 	"sgd/internal/secret"
@@ -60,6 +62,7 @@ type Config struct {
 type Store struct {
 	cfg        Config
 	codec      *body.Codec
+	md5s       *md5lanes.Pool
 	buckets    *otter.Cache[string, *cachedBucket]
 	lastUpload atomic.Uint64 // the stamp of the newest upload ID
 	wake       chan struct{}
@@ -72,7 +75,10 @@ func New(cfg Config) *Store {
 	if cfg.Reevaluate == nil {
 		cfg.Reevaluate = func(*Bucket, string) {}
 	}
-	return &Store{cfg: cfg, codec: body.NewCodec(cfg.Random), buckets: newBucketCache(), wake: make(chan struct{}, 1)}
+	return &Store{
+		cfg: cfg, codec: body.NewCodec(cfg.Random), md5s: md5lanes.NewPool(runtime.NumCPU()), buckets: newBucketCache(),
+		wake: make(chan struct{}, 1),
+	}
 }
 
 // Revision changes with every change to a bucket, a tenant or a grid option, and with some other changes.

@@ -182,6 +182,9 @@ func TestTwoGridsReplicateInBothDirections(t *testing.T) {
 	require.Equal(t, east.contents(), west.contents())
 	require.Len(t, west.contents(), 2*len(harness.OddKeys())+5)
 
+	audited := west.Sgd.Run("audit", "--type", "SDEL", "--key", "earlier", "--json")
+	require.Contains(t, audited, `[GFSA(CSTR):\"`+east.account)
+
 	requireFailure(t, west.Sgd.Try("grid", "connection", "delete", "other"), "Disallow every tenant first")
 	west.Sgd.Run("grid", "connection", "disallow", "other", "demo")
 	west.Sgd.Run("grid", "connection", "delete", "other")

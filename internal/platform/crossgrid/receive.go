@@ -27,8 +27,8 @@ type Receipt struct {
 	Answer     []byte
 	Connection uuid.UUID
 	Account    tenant.AccountID // on the other grid
-	// Stored is the version that the call completed, if it did.
-	Stored *object.Replica
+	// Stored is the version that the call has completed, or whose attributes it has brought, if any.
+	Stored *object.Info
 }
 
 func untrusted() error {
@@ -73,8 +73,8 @@ func (s *Service) Receive(ctx context.Context, call Call) (Receipt, error) {
 		call.Body = &confirmingReader{call.Body, func() error { return s.confirm(ctx, id, presented, m) }}
 		result, err = s.receiveFor(ctx, &c, m, call)
 	}
-	if err == nil && (m.operation == opStore || m.operation == opComplete) {
-		receipt.Stored = m.replica
+	if err == nil && (m.operation == opStore || m.operation == opComplete || result.found) {
+		receipt.Stored = m.replica.Describe()
 	}
 	receipt.Answer = result.encode()
 	return receipt, err
