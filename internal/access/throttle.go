@@ -13,6 +13,8 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+
+	"sgd/internal/tenant"
 )
 
 const (
@@ -39,7 +41,8 @@ type allowance struct {
 // allowances are those that an attempt draws on. They depend only on what was typed, not on what exists. One client
 // guesses more slowly than a name allows, so it cannot lock the name's owner out.
 func allowances(a Attempt) []allowance {
-	name, client := skeleton(a.Tenant)+"/"+skeleton(a.Name), a.Client
+	plain := strings.TrimPrefix(a.Name, tenant.FederatedUserPrefix)
+	name, client := skeleton(a.Tenant)+"/"+skeleton(plain), a.Client
 	if address, err := netip.ParseAddr(client); err == nil && address.Unmap().Is6() {
 		client = netip.PrefixFrom(address, clientBits).Masked().String()
 	}

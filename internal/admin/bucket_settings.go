@@ -196,8 +196,10 @@ func (s *Services) setBucketTags(r *http.Request, in BucketTags) (none, error) {
 // documentKind is a setting that is passed on as it is.
 type documentKind struct {
 	resource string
-	// emptyRoot is set for a document that S3 never deletes. With only this element, it says that nothing is set.
+	// emptyRoot is set if S3 says that nothing is set with a document that has only this element.
 	emptyRoot string
+	// undeletable says that it is also removed by putting such a one.
+	undeletable bool
 }
 
 func documentKindOf(r *http.Request) (documentKind, error) {
@@ -207,9 +209,11 @@ func documentKindOf(r *http.Request) (documentKind, error) {
 	case "public-access-block":
 		return documentKind{resource: "publicAccessBlock"}, nil
 	case "notification":
-		return documentKind{resource: kind, emptyRoot: "NotificationConfiguration"}, nil
+		return documentKind{resource: kind, emptyRoot: "NotificationConfiguration", undeletable: true}, nil
 	case "search":
-		return documentKind{resource: "x-ntap-sg-metadata-notification"}, nil
+		return documentKind{
+			resource: "x-ntap-sg-metadata-notification", emptyRoot: "MetadataNotificationConfiguration",
+		}, nil
 	default:
 		return documentKind{}, invalid("kind of document %.80q: use cors, lifecycle, policy, public-access-block, "+
 			"replication, notification or search", kind)
@@ -238,7 +242,7 @@ func (s *Services) setDocument(r *http.Request, in BucketDocument) (none, error)
 		return none{}, err
 	case in.Document != "":
 		return s.putSetting(r, kind.resource, []byte(in.Document))
-	case kind.emptyRoot != "":
+	case kind.undeletable:
 		return s.putSetting(r, kind.resource, beginDocument(kind.emptyRoot).Finish())
 	default:
 		return s.deleteSetting(r, kind.resource)

@@ -76,7 +76,8 @@ func TestBucketDocuments(t *testing.T) {
 		c.must(put, documentBody(t, ""))
 		require.JSONEq(t, `{"document":""}`, c.must(get, ""))
 	}
-	for _, kind := range []string{"notification", "replication", "public-access-block"} {
+	for _, kind := range []string{"notification", "replication", "search", "public-access-block"} {
+		c.must("PUT /buckets/docs/documents/"+kind, documentBody(t, ""))
 		require.JSONEq(t, `{"document":""}`, c.must("GET /buckets/docs/documents/"+kind, ""))
 	}
 	c.refused(CodeInvalid, "GET /buckets/docs/documents/versions", "")

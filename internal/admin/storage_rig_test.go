@@ -148,11 +148,10 @@ func (c storageCaller) must(line, body string, headers ...string) string {
 	return reply.body
 }
 
-func (c storageCaller) refused(want Code, line, body string, headers ...string) string {
+func (c storageCaller) refused(want Code, line, body string, headers ...string) {
 	c.t.Helper()
 	failure := decoded[Error](c.t, c.send(line, strings.NewReader(body), headers...).body)
 	require.Equal(c.t, want, failure.Code, "%s: %s", line, failure.Message)
-	return failure.Message
 }
 
 func decoded[T any](t *testing.T, text string) (value T) {

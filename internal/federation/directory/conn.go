@@ -23,7 +23,7 @@ import (
 const (
 	// DefaultPatience is how long a server may be silent when it should answer.
 	DefaultPatience = 15 * time.Second
-	// ReadTimeout and readBudget bound the reading of a whole directory. The budget is about 100,000 users.
+	// ReadTimeout and readBudget bound the reading of a whole directory.
 	ReadTimeout = 90 * time.Second
 	readBudget  = 64 << 20
 	// SignInTimeout and smallBudget bound the check of one password.
