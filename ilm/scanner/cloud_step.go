@@ -79,7 +79,7 @@ func (sv *survey) nextCloudStep(b *object.Bucket, v *object.Scanned, stay *ilm.S
 			return copyToCloud, pool.ID, nil
 		}
 		return noCloudStep, cloud.PoolID{}, fmt.Errorf("%w: %s", cloud.ErrNotFound, stay.Cloud)
-	case !has.Only && len(stay.Targets) == 0 && v.CrossGrid != object.CrossGridPending:
+	case !has.Only && len(stay.Targets) == 0 && !v.Awaited:
 		// Another grid could not be sent an archived one.
 		return leaveGrid, has.Pool, nil
 	case !has.RestoredUntil.IsZero() && !sv.now.Before(has.RestoredUntil):

@@ -54,12 +54,16 @@ type Amendments struct{ Tags, Retention, LegalHold uint64 }
 // crossGridState is what a version remembers of replication between grids.
 type crossGridState struct {
 	replica bool
+	// heldFromAfar is a legal hold that only another grid has set. No other can be lifted from there.
+	heldFromAfar bool
+	// byRule is a delete marker that lifecycle or ILM made. Each grid has its own rules, so it stays here.
+	byRule  bool
 	links   []linkProgress
 	amended Amendments
 }
 
 func (s *crossGridState) isZero() bool {
-	return !s.replica && len(s.links) == 0 && s.amended == Amendments{}
+	return !s.replica && !s.heldFromAfar && !s.byRule && len(s.links) == 0 && s.amended == Amendments{}
 }
 
 func (s *crossGridState) on(link LinkID) progress {
@@ -75,6 +79,14 @@ func (s *crossGridState) set(b *Bucket, link LinkID, p progress) {
 		return old.link == link || b.Link(old.link) == nil
 	})
 	s.links = append(s.links, linkProgress{link, p})
+}
+
+// awaited reports whether a link has yet to send the version's data.
+func (v *version) awaited(links []Link) bool {
+	return v.Encryption != SSEC && slices.ContainsFunc(links, func(link Link) bool {
+		p := v.crossGrid.on(link.ID)
+		return p == sending || p == refused
+	})
 }
 
 // status leaves out the links that the bucket no longer has.
@@ -97,6 +109,8 @@ func (s *crossGridState) status(links []Link) (status CrossGridStatus) {
 
 func (s *crossGridState) encode(w *codec.Writer) {
 	w.Bool(s.replica)
+	w.Bool(s.heldFromAfar)
+	w.Bool(s.byRule)
 	w.Count(len(s.links))
 	for _, p := range s.links {
 		w.Uint(uint64(p.link))
@@ -116,7 +130,8 @@ func decodeAmendments(r *codec.Reader) Amendments {
 }
 
 func decodeCrossGridState(r *codec.Reader) crossGridState {
-	s := crossGridState{replica: r.Bool(), links: make([]linkProgress, r.Count())}
+	s := crossGridState{replica: r.Bool(), heldFromAfar: r.Bool(), byRule: r.Bool()}
+	s.links = make([]linkProgress, r.Count())
 	for i := range s.links {
 		link, stored := r.Uint(), r.Uint()
 		if stored > uint64(amending) {

@@ -108,7 +108,7 @@ func (s *Store) SetLegalHold(
 		if err := confirm(guard, false); err != nil {
 			return err
 		}
-		v.LegalHold = hold
+		v.LegalHold, v.crossGrid.heldFromAfar = hold, false
 		return nil
 	})
 }

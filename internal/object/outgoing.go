@@ -59,13 +59,18 @@ func (c *keyChange) queue(v *version, link *Link, p progress) {
 	outbox.Add(c.txn, link.Queue(c.bucket), c.name, entry.encode())
 }
 
-// queueNew queues a version that is being written. Each grid has its own rules, so their delete markers stay here.
+// queueNew queues a version that is being written.
 func (c *keyChange) queueNew(v *version) {
+	v.crossGrid.byRule = c.cause == ByRule
 	for i := range c.bucket.Links {
-		if link := &c.bucket.Links[i]; !v.DeleteMarker || link.DeleteMarkers && c.cause != ByRule {
+		if link := &c.bucket.Links[i]; link.takes(v) {
 			c.queue(v, link, sending)
 		}
 	}
+}
+
+func (l *Link) takes(v *version) bool {
+	return !v.DeleteMarker || l.DeleteMarkers && !v.crossGrid.byRule
 }
 
 // queueAmended dates and queues what a client has changed of a version.
@@ -157,7 +162,7 @@ func (o *Outgoing) Sent(ctx context.Context) error {
 		case o.AttributesOnly && now != amending:
 			return now // It has been queued again as a whole.
 		case state.amended != o.amended:
-			return amending // A later entry sends the rest.
+			return amending
 		}
 		return sent
 	})
@@ -183,11 +188,18 @@ func (o *Outgoing) record(ctx context.Context, next func(*crossGridState) progre
 		if err != nil || v == nil {
 			return err
 		}
-		if p := next(&v.crossGrid); p != v.crossGrid.on(o.Link.ID) {
-			c.txn.AllowWhenFull()
-			v.crossGrid.set(c.bucket, o.Link.ID, p)
-			c.put(v)
+		switch p, link := next(&v.crossGrid), c.bucket.Link(o.Link.ID); {
+		case link == nil:
+			return nil
+		case p == amending && v.crossGrid.amended != o.amended:
+			c.queue(v, link, p) // A change that came from another grid has queued nothing.
+		case p != v.crossGrid.on(link.ID):
+			v.crossGrid.set(c.bucket, link.ID, p)
+		default:
+			return nil
 		}
+		c.txn.AllowWhenFull()
+		c.put(v)
 		return nil
 	})
 }
@@ -237,7 +249,7 @@ func (s *Store) resend(ctx context.Context, b *Bucket, id LinkID, all bool, scan
 	err = s.change(ctx, ref, func(c *keyChange) error {
 		link := c.bucket.Link(id)
 		v, err := c.byIdent(scanned.id)
-		if queued = false; err != nil || v == nil || link == nil || v.DeleteMarker && !link.DeleteMarkers {
+		if queued = false; err != nil || v == nil || link == nil || !link.takes(v) {
 			return err
 		}
 		if p := v.crossGrid.on(id); p == notSent && !v.crossGrid.replica || all && p != sending && p != refused {

@@ -81,28 +81,34 @@ func (s *Store) AmendReplica(ctx context.Context, b *Bucket, r *Replica) (found 
 	return found && err == nil, err
 }
 
-// mergeAmendments never weakens a retention that still runs: that takes a right on this grid.
+// mergeAmendments leaves alone a version that no other grid has been sent. It never weakens a running retention or
+// lifts a hold that was set here: that takes a right on this grid.
 func (c *keyChange) mergeAmendments(v *version, r *Replica) {
-	own, theirs := &v.crossGrid.amended, r.amended
-	before := *own
+	state, theirs := &v.crossGrid, r.amended
+	if !state.replica && len(state.links) == 0 {
+		return
+	}
+	own, before := &state.amended, v.Attributes
+	amended := *own
 	if theirs.Tags > own.Tags {
 		v.Tags, own.Tags = r.attributes.Tags, theirs.Tags
 		c.note(Retagged, v)
 	}
-	if theirs.LegalHold > own.LegalHold {
+	if theirs.LegalHold > own.LegalHold && (v.LegalHold != HoldOn || state.heldFromAfar) {
 		v.LegalHold, own.LegalHold = r.attributes.LegalHold, theirs.LegalHold
+		state.heldFromAfar = v.LegalHold == HoldOn
 	}
-	if next := r.attributes.Retention; theirs.Retention > own.Retention {
-		stricter := (next.Mode == v.Retention.Mode || next.Mode == ModeCompliance) && !next.Until.Before(v.Retention.Until)
-		if stricter || c.store.mayLift(v.Retention, false) == nil {
-			v.Retention, own.Retention = next, theirs.Retention
-		}
+	next := r.attributes.Retention
+	stronger := (next.Mode == v.Retention.Mode || next.Mode == ModeCompliance) && !next.Until.Before(v.Retention.Until)
+	if stronger || theirs.Retention > own.Retention && c.store.mayLift(v.Retention, false) == nil {
+		v.Retention, own.Retention = next, max(own.Retention, theirs.Retention)
 	}
-	if own.LegalHold != before.LegalHold || own.Retention != before.Retention {
+	relocked := v.LegalHold != before.LegalHold || v.Retention != before.Retention
+	if relocked {
 		c.txn.AllowWhenFull()
 		c.note(Relocked, v)
 	}
-	if *own != before {
+	if relocked || *own != amended {
 		c.put(v)
 	}
 }
@@ -157,6 +163,7 @@ func (c *keyChange) insert(v *version, r *Replica) error {
 	// A version counts as noncurrent from now, so that a late one is not expired at once.
 	now := v.Modified
 	v.id, v.Modified, v.crossGrid = r.id, r.modified, crossGridState{replica: true, amended: r.amended}
+	v.crossGrid.heldFromAfar = v.LegalHold == HoldOn
 	if head.current != nil && v.id.before(head.current.id) {
 		v.noncurrent, v.noncurrentSince = true, now
 	}

@@ -12,6 +12,7 @@ import (
 
 	"sgd/internal/checksum"
 	"sgd/internal/codec"
+	"sgd/internal/platform/outbox"
 )
 
 // linked gives a bucket versioning and a link. In these tests, another bucket plays the other grid.
@@ -187,6 +188,28 @@ func TestLocksTravelAndAreNeverWeakenedFromAfar(t *testing.T) {
 	require.NoError(t, errOf(r.SetTags(r.ctx, east, target, []Pair{{Name: "t"}}, nil)))
 	r.carry(east, west, "key", id, "")
 	require.Equal(t, HoldOn, r.stat(west, "key", id).LegalHold, "a later tag must not lift a hold")
+	hold := func(b *Bucket, state LegalHold) {
+		r.pass(time.Second)
+		require.NoError(t, errOf(r.SetLegalHold(r.ctx, b, target, state, nil)))
+		if b == east {
+			r.carry(east, west, "key", id, "")
+		}
+	}
+	hold(east, HoldOn)
+	hold(east, HoldOff)
+	require.Equal(t, HoldOn, r.stat(west, "key", id).LegalHold, "it was set here")
+	hold(west, HoldOff)
+	hold(east, HoldOn)
+	require.Equal(t, HoldOn, r.stat(west, "key", id).LegalHold)
+	hold(east, HoldOff)
+	require.Equal(t, HoldOff, r.stat(west, "key", id).LegalHold)
+
+	longer := until(90)
+	require.NoError(t, errOf(r.SetRetention(r.ctx, east, target, longer, false, nil)))
+	r.pass(time.Second)
+	require.NoError(t, errOf(r.SetRetention(r.ctx, west, target, until(30), false, nil)))
+	r.carry(east, west, "key", id, "")
+	require.Equal(t, longer, r.stat(west, "key", id).Retention, "the earlier change is the stronger")
 
 	locked := r.write(east, &PutRequest{
 		Key: "late", Body: during("data", func() {}), Attributes: Attributes{Retention: until(1)},
@@ -268,4 +291,41 @@ func TestALoneMarkerIsNotExpiredOnceAReplicaIsBehindIt(t *testing.T) {
 	require.True(t, scanned[0].OnlyVersion)
 	r.carry(east, west, "key", id, "data")
 	require.ErrorIs(t, r.Remove(r.ctx, west, &scanned[0]), ErrChanged)
+}
+
+func TestResendLeavesOutWhatRulesHaveDeleted(t *testing.T) {
+	r := newRig(t)
+	b := r.configure(r.bucket("east"), func(s *Settings) { s.Versioning = VersioningEnabled })
+	r.put(b, "expired", "data")
+	scanned, _, err := r.Walk(r.ctx, b, Cursor{}, 1)
+	require.NoError(t, err)
+	require.NoError(t, r.Expire(r.ctx, b, &scanned[0]))
+	r.delete(b, "deleted", "")
+	b = r.linked(b)
+	for _, want := range []int{2, 0} {
+		resent, err := r.Resend(r.ctx, b, b.Links[0].ID, false, Cursor{})
+		require.NoError(t, err)
+		require.Equal(t, Resent{Queued: want}, resent)
+	}
+	scanned, _, err = r.Walk(r.ctx, b, Cursor{}, 3)
+	require.NoError(t, err)
+	require.Equal(t, []bool{true, false, true}, []bool{scanned[0].Awaited, scanned[1].Awaited, scanned[2].Awaited})
+	require.NoError(t, r.outgoing(b, "expired", scanned[2].VersionID).Refused(r.ctx))
+	scanned, _, err = r.Walk(r.ctx, b, Cursor{}, 3)
+	require.NoError(t, err)
+	require.True(t, scanned[2].Awaited, "a refused version is tried again")
+}
+
+func TestAVersionThatChangesFromAfarWhileItIsSentIsQueuedAgain(t *testing.T) {
+	r := newRig(t)
+	east, west := r.linked(r.bucket("east")), r.linked(r.bucket("west"))
+	id := r.put(east, "key", "data").VersionID
+	o := r.outgoing(east, "key", id)
+	require.NoError(t, r.PutReplica(r.ctx, west, o.Replica, strings.NewReader("data")))
+	require.NoError(t, errOf(r.SetTags(r.ctx, west, Target{"key", id}, []Pair{{Name: "t"}}, nil)))
+	r.carry(west, east, "key", id, "")
+	require.NoError(t, o.Sent(r.ctx))
+	backlogs, err := outbox.New(outbox.Config{Meta: r.stack.Meta, Now: time.Now}).Backlogs(east.Links[0].Queue(east))
+	require.NoError(t, err)
+	require.EqualValues(t, 2, backlogs[0].Waiting)
 }

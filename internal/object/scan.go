@@ -39,6 +39,7 @@ type Scanned struct {
 	OnlyVersion     bool      // a current delete marker with nothing behind it
 	ILM             ilm.Object
 	Cloud           *CloudCopy // nil if it has none
+	Awaited         bool       // a link has yet to send its data to another grid
 
 	id          ident
 	fingerprint xxh3.Uint128 // of its record
@@ -151,7 +152,7 @@ func (w *walker) step() error {
 func (v *version) scanned(b *Bucket, record []byte) Scanned {
 	return Scanned{
 		Info: *v.describe(b), NoncurrentSince: v.noncurrentSince, ILM: v.ilmObject(b), Cloud: v.cloud,
-		id: v.id, fingerprint: xxh3.Hash128(record),
+		Awaited: v.awaited(b.Links), id: v.id, fingerprint: xxh3.Hash128(record),
 	}
 }
 

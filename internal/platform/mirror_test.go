@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/internal/object"
+	"sgd/internal/platform"
 	"sgd/internal/platform/outbox"
 	"sgd/internal/storagetest"
 )
@@ -200,4 +201,9 @@ func TestCustomersKeysAreRefusedWhereARuleMirrors(t *testing.T) {
 	}
 	from.do("PUT /bucket/other", "data", headers...)
 	require.Zero(t, from.drain(urn).Progress)
+}
+
+func TestAReplicaFromAnotherGridIsNotMirrored(t *testing.T) {
+	current := &object.Info{Entry: object.Entry{IsLatest: true}}
+	require.False(t, platform.IsMirrored(&object.Change{Kind: object.Created, Cause: object.ByReplica, Version: current}))
 }

@@ -180,3 +180,12 @@ func TestAWebhooksRefusals(t *testing.T) {
 	s.drain(urn)
 	require.Len(t, hook.received(), 2)
 }
+
+func TestPuttingTagsAnnouncesAnObjectAgain(t *testing.T) {
+	s, hook, urn := hookedSite(t)
+	s.do("PUT /bucket/key", "")
+	s.do("PUT /bucket/key?tagging", tagging("a", "b"))
+	s.do("DELETE /bucket/key?tagging", "")
+	s.drain(urn)
+	require.Equal(t, []string{"ObjectCreated:Put", "ObjectCreated:Put"}, namesOf(eventsByKey(t, hook.received())["key"]))
+}

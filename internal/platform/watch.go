@@ -52,6 +52,9 @@ func watch(txn *meta.Txn, c *object.Change) {
 			StorageClass: rule.StorageClass,
 		})
 	}
+	if event == object.EventTagsPut && c.Bucket.NotificationRuleFor(event, v.Key) == nil {
+		event = object.EventPut // Putting an object's tags is how StorageGRID's users have it announced again.
+	}
 	if rule := c.Bucket.NotificationRuleFor(event, v.Key); rule != nil {
 		add(kindNotification, rule.Destination, notificationOf(c, event, rule.ID))
 	}
@@ -99,7 +102,9 @@ func creationBy(cause object.Cause) string {
 // isMirrored follows V1 replication: new objects, a client's delete markers, and the current version's tags.
 func isMirrored(c *object.Change) bool {
 	wanted := c.Kind == object.Created && c.Cause != object.ByRule || c.Kind == object.Retagged
-	return wanted && c.Version.IsLatest && c.Version.Encryption != object.SSEC && !c.Origin().Mirrored
+	// A copy is never copied on, or a mirror and a link in the other direction would feed each other.
+	return wanted && c.Version.IsLatest && c.Version.Encryption != object.SSEC && c.Cause != object.ByReplica &&
+		!c.Origin().Mirrored
 }
 
 func isIndexed(c *object.Change) bool {
