@@ -10,7 +10,7 @@ export CGO_ENABLED := 0
 export GOFLAGS := $(GOFLAGS) -trimpath
 
 .PHONY: help build install deb image demo test test-system test-image lint vet
-.PHONY: soak soak-node soak-grid bench bench-storage bench-grid conformance
+.PHONY: soak soak-node soak-grid bench bench-storage bench-grid conformance parquet-testing
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -35,7 +35,7 @@ demo: build ## Run a node on sparse files in .demo
 test: ## Run the tests that need no root; RACE=1 adds the race detector, which needs a C compiler
 	$(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race,go test) -count 1 ./...
 
-test-system: ## Test with real S3 clients, loop devices, namespaces and systemd, as root
+test-system: ## Test with real S3 clients, Chromium, slapd, Azurite, loop devices and systemd, as root
 	go test -tags system -count 1 -p 1 -timeout 25m -v ./test/system/...
 
 test-image: image ## Boot the node image in qemu, as root; FIRMWARE=BIOS or UEFI picks one path
@@ -71,3 +71,6 @@ bench-grid: build ## Measure the CPU time and metadata of an object in a grid of
 
 conformance: build ## Run ceph/s3-tests from the checkout in S3TESTS=DIR
 	test/conformance/run "$(S3TESTS)"
+
+parquet-testing: ## Read apache/parquet-testing, from the checkout in PARQUET=DIR, with S3 Select
+	test/parquet/run "$(PARQUET)"
