@@ -11,6 +11,7 @@ import (
 	"sgd/internal/alerting"
 	"sgd/internal/audit"
 	"sgd/internal/certs/custom"
+	"sgd/internal/cloud"
 	"sgd/internal/cluster"
 	"sgd/internal/endpoint"
 	"sgd/internal/federation"
@@ -141,6 +142,12 @@ func toError(err error) *Error {
 		{platform.ErrSwitchedOff, CodeRefused},
 		{platform.ErrTestFailed, CodeRefused},
 		{scanner.ErrInvalid, CodeInvalid},
+		{cloud.ErrInvalid, CodeInvalid},
+		{cloud.ErrNotFound, CodeNotFound},
+		{cloud.ErrExists, CodeExists},
+		{cloud.ErrLimit, CodeLimit},
+		{cloud.ErrInUse, CodeInUse},
+		{cloud.ErrUnavailable, CodeRefused},
 		{scanner.ErrUnconfirmed, CodeRefused},
 		{scanner.ErrNotFound, CodeNotFound},
 		{audit.ErrInvalid, CodeInvalid},

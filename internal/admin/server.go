@@ -13,6 +13,7 @@ import (
 	"sgd/disk"
 	"sgd/ilm/scanner"
 	"sgd/internal/access"
+	"sgd/internal/cloud"
 	"sgd/internal/endpoint"
 	"sgd/internal/federation"
 	"sgd/internal/grid"
@@ -34,6 +35,7 @@ type Services struct {
 	Field    Field
 	Cluster  Cluster
 	ILM      *scanner.Service
+	Cloud    *cloud.Service
 	Reloader Reloader
 	Network  *network.Manager
 	Logger   *slog.Logger
@@ -73,6 +75,7 @@ func (s *Services) routes() []route {
 		s.current(slices.Concat(s.adminRoutes(), s.apiTokenRoutes())),
 		s.sessionRoutes(), s.certificateRoutes(), s.openAPIRoutes(),
 		s.current(s.platformRoutes()),
+		s.current(s.cloudPoolRoutes()),
 		s.clusterRoutes(),
 		s.current(slices.Concat(s.connectionRoutes(), s.linkRoutes())),
 		s.monitoringRoutes(),

@@ -83,6 +83,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.identityCommand(),
 		a.platformEndpointCommand(),
 		a.ilmCommand(),
+		a.cloudPoolCommand(),
 		a.gridCommand(),
 		a.netCommand(),
 		a.consoleCommand(),

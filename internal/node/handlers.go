@@ -78,7 +78,7 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	adminHandler, err := admin.NewHandler(admin.Services{
 		Tenants: n.Tenants, Usage: n, Grid: n.Grid, Node: n, ILM: n.ILM, Logger: n.env.Log, Profiling: n.env.Profiling,
 		Reloader: n, Network: n.Network, Field: n, Cluster: n, Endpoints: n.Endpoints,
-		Platform: n.Platform, Outbox: n.Outbox, S3: &n.front.forS3, Federation: n.Federation,
+		Platform: n.Platform, Outbox: n.Outbox, Cloud: n.Cloud, S3: &n.front.forS3, Federation: n.Federation,
 		Access: n.Access, Certificates: n.shown, Self: n.Storage.Node, Peers: n.Storage.Peers, Pages: web.Handler(),
 		Monitoring: n.monitoring.Monitoring, Audit: n.monitoring.auditAdmin,
 		CrossGrid: otherGrids, GridCA: string(authority), Objects: n.Objects,

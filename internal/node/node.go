@@ -26,6 +26,7 @@ import (
 	"sgd/internal/access"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
+	"sgd/internal/cloud"
 	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/drivebook"
@@ -92,6 +93,7 @@ type Node struct {
 	// Outbound guards the connections to other systems.
 	Outbound *outbound.Guard
 	Outbox   *outbox.Outbox
+	Cloud    *cloud.Service
 	Platform *platform.Service
 
 	config   *config.Config
@@ -192,7 +194,9 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
 		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
 	})
+	n.openCloud(keyring)
 	n.ILM, err = scanner.Open(scanner.Config{
+		Cloud:   n.Cloud,
 		Acted:   n.monitoring.AuditLog.ILM,
 		Storage: n.Storage, Tenants: n.Tenants, Pace: n.Healer.Pace, Now: env.Now, Log: env.Log,
 	})
@@ -201,12 +205,13 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	}
 	n.Objects = object.New(object.Config{
 		Meta: n.Storage.Meta, Blobs: n.Storage.Blobs, Planner: n.ILM, Reevaluate: n.ILM.Reevaluate, Keyring: keyring,
-		Options: n.Grid.Options, Quota: n.quota,
+		Options: n.Grid.Options, Quota: n.quota, Cloud: n.Cloud,
 		Now: env.Now, LockClock: n.Cluster.LockTime, Random: env.Random, Logger: env.Log,
 	})
 	n.Outbox = outbox.New(outbox.Config{Meta: n.Storage.Meta, Now: env.Now, Log: env.Log})
 	n.AddAlerts(n.Outbox.Alerts)
 	n.openPlatform(keyring)
+	n.attachCloud()
 	n.ILM.Attach(n.Objects)
 	return nil
 }
@@ -214,7 +219,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 // background is all the work that runs beside the requests. Each returns when its context ends.
 func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
-		n.runUpkeep, n.Cluster.Run, n.book.Run, n.clock.Run, n.answerProbes, n.monitoring.run,
+		n.runUpkeep, n.Cluster.Run, n.Cloud.Run, n.book.Run, n.clock.Run, n.answerProbes, n.monitoring.run,
 		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess,
 		n.Federation.Run,
 	}
