@@ -89,8 +89,9 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.front.forAdmin.set(adminHandler)
 	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
-		Finished: n.monitoring.finished,
-		Platform: n.Platform, OtherGrids: otherGrids,
+		SelectMemory: int64(n.config.Memory.Select),
+		Finished:     n.monitoring.finished,
+		Platform:     n.Platform, OtherGrids: otherGrids,
 		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	}))
 	return nil
