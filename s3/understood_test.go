@@ -78,8 +78,8 @@ func TestLargePutIsLogged(t *testing.T) {
 	require.EqualValues(t, 5<<30, r.handler.LargePutBytes)
 	c := r.owner.via(r.serve(func(c *Config) { c.LargePutBytes = 4 }))
 	c.do("PUT /large", "").ok()
-	c.do("PUT /large/fits", "1234").ok()
+	require.False(t, r.recordOf(c.do("PUT /large/fits", "1234").ok()).Large)
 	require.NotContains(t, r.logged(), "level=WARN")
-	c.do("PUT /large/over", "12345").ok()
+	require.True(t, r.recordOf(c.do("PUT /large/over", "12345").ok()).Large)
 	require.Regexp(t, `level=WARN .*above 5 GiB.* key=over size=5`, r.logged())
 }

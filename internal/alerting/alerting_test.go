@@ -24,6 +24,7 @@ import (
 const settle = 30 * time.Second
 
 func TestOneMessageForTheGridThroughALostLeader(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 3)
 	r.hook("pager", WebhookUpdate{})
 	r.raise(0, shared("DataDegraded"), own("DriveFailed"))
@@ -48,6 +49,7 @@ func TestOneMessageForTheGridThroughALostLeader(t *testing.T) {
 }
 
 func TestAGridWithoutALeaderSaysSoOnceAndIsHeardToRecover(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 3)
 	r.hook("pager", WebhookUpdate{})
 	r.pass(settle)
@@ -66,6 +68,7 @@ func TestAGridWithoutALeaderSaysSoOnceAndIsHeardToRecover(t *testing.T) {
 }
 
 func TestFlappingIsNoFlood(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1)
 	r.hook("pager", WebhookUpdate{})
 	flap := func(code alert.Code, times int, on, off time.Duration) {
@@ -89,6 +92,7 @@ func TestFlappingIsNoFlood(t *testing.T) {
 }
 
 func TestRetriesBackOffAndLoseNothing(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1)
 	r.hook("pager", WebhookUpdate{})
 	r.status = http.StatusTemporaryRedirect
@@ -119,6 +123,7 @@ func TestRetriesBackOffAndLoseNothing(t *testing.T) {
 }
 
 func TestSilencesAndSeverities(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 2)
 	s, ctx, second := r.nodes[0], t.Context(), r.nodes[1].config.Grid.Self
 	r.hook("pager", WebhookUpdate{MinSeverity: new(alert.Major)})
@@ -153,6 +158,7 @@ func TestSilencesAndSeverities(t *testing.T) {
 }
 
 func TestMessagesAreSignedWithASecretThatIsStoredWrapped(t *testing.T) {
+	t.Parallel()
 	r, key := newRig(t, 1), rand.Text()
 	s := r.nodes[0]
 	r.hook("pager", WebhookUpdate{Secret: &key})
@@ -182,6 +188,7 @@ func TestMessagesAreSignedWithASecretThatIsStoredWrapped(t *testing.T) {
 }
 
 func TestWebhooksAreChecked(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, 1)
 	s, ctx := r.nodes[0], t.Context()
 	r.hook("pager", WebhookUpdate{})
@@ -204,6 +211,7 @@ func TestWebhooksAreChecked(t *testing.T) {
 }
 
 func TestTheLedgerIsBounded(t *testing.T) {
+	t.Parallel()
 	var (
 		l   ledger
 		now time.Time

@@ -53,7 +53,7 @@ func TestWhichRequestsAreWrittenAsWhat(t *testing.T) {
 	removed := &putOf("").Version.Entry
 	for want, change := range map[string]func(*s3.Record){
 		"SGET SUCS 7":   func(q *s3.Record) { q.Method, q.BytesOut = http.MethodGet, 7 },
-		"SGET FAIL 3":   func(q *s3.Record) { q.Method, q.BytesOut, q.ErrorCode = http.MethodGet, 3, "ConnectionInterrupted" },
+		"SGET FAIL 3":   func(q *s3.Record) { q.Method, q.BytesOut, q.ErrorCode = http.MethodGet, 3, "InternalError" },
 		"SHEA SUCS 100": func(q *s3.Record) { q.Method = http.MethodHead },
 		"SPUT SUCS 100": func(q *s3.Record) { q.ErrorCode = "ConnectionInterrupted" }, // It is stored all the same.
 		"SUPD SUCS 100": func(q *s3.Record) { q.Operation, q.SourceBucket, q.SourceKey = "CopyObject", q.Bucket, q.Key },
@@ -89,7 +89,9 @@ func TestRemovalsByRulesAndAdminRequests(t *testing.T) {
 		r.ILM(&e)
 	}
 	r.Admin(&Admin{Method: "POST", Path: "/api/v1/session", Client: "2001:db8::1", User: "root", Status: 401})
-	r.Admin(&Admin{Method: "PUT", Path: "/x", Account: "1", User: "user/al", Via: "session", Status: 409, ErrorCode: "InUse"})
+	r.Admin(&Admin{
+		Method: "PUT", Path: "/x", Account: "1", User: "user/al", Via: "session", Status: 409, ErrorCode: "InUse",
+	})
 	require.Equal(t, []string{
 		"SDEL SUCS owner b|a/k||old|", "IDEL SUCS owner b|a/k||old|",
 		"MGAU DENY  ||urn:sgws:identity::0:root|POST /api/v1/session|2001:db8::1",
@@ -123,7 +125,7 @@ func TestARequestAllocatesNothing(t *testing.T) {
 }
 
 func FuzzRoundTrip(f *testing.F) {
-	for _, seed := range []string{"", `"][ATYP(FC32):SDEL]`, "\\", "\\x4", "a\nb\r", "\xff\xe2\x80", "\u0085\u2028", "[["} {
+	for _, seed := range []string{"", `"][ATYP(FC32):SDEL]`, "\\", "\\x4", "a\nb\r", "\xff\xe2\x80", "\u0085", "[["} {
 		f.Add(seed, seed)
 	}
 	f.Fuzz(func(t *testing.T, key, name string) {

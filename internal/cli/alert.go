@@ -56,7 +56,7 @@ func describeActive(t *table, active []alerting.Entry) {
 		if i > 0 {
 			t.row()
 		}
-		where, silenced := "the grid", ""
+		where, silenced := "the grid, as "+e.ReportedBy+" sees it,", ""
 		if e.Node != "" {
 			where = "node " + e.Node
 		}

@@ -151,7 +151,7 @@ func (s *Service) Alerts() (alerts []alert.Alert) {
 	for _, pool := range cached.pools {
 		if problem := s.Health(pool).Problem; problem != "" {
 			alerts = append(alerts, alert.Alert{
-				Code: "CloudPoolUnreachable", Severity: alert.Major, Subject: pool.Name, Degrades: true,
+				Code: "CloudPoolUnreachable", Severity: alert.Major, Subject: pool.Name, Degrades: true, Grid: true,
 				Message: fmt.Sprintf("Objects that are only in cloud pool %s cannot be read, and none moves there: %s.",
 					pool.Name, problem),
 				Action: fmt.Sprintf("Check this node's route to it, its keys and its bucket, then run "+

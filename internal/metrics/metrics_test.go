@@ -25,7 +25,8 @@ func TestRequestsAndCollectors(t *testing.T) {
 	requests.Count(&s3.Record{Method: "MADE-UP", ErrorCode: "XNotImplemented", Outcome: s3.Outcome{ErrorStatus: 501}})
 
 	response := httptest.NewRecorder()
-	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
+	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+	handler.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/", nil))
 	for _, sample := range []string{
 		`sgd_s3_requests_total{operation="PutObject"} 2`, `sgd_s3_received_bytes_total{operation="PutObject"} 10`,
 		`sgd_s3_request_duration_seconds_bucket{operation="PutObject",le="0.001"} 0`,

@@ -108,7 +108,7 @@ func (c *shownCertificates) alerts() (found []alert.Alert) {
 		case certificate.Use == admin.UseNode:
 			name, a.Action = "The node's certificate could not be renewed, and", callSupport
 		case certificate.Use == admin.UseCA:
-			name, a.Action = "The grid's CA", "Check the machine's clock."
+			name, a.Action, a.Grid = "The grid's CA", "Check the machine's clock.", true
 		default: // The node's certificate again.
 			continue
 		}

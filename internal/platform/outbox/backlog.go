@@ -129,7 +129,7 @@ func (o *Outbox) Alerts() (alerts []alert.Alert) {
 		}
 		if !b.FailingSince.IsZero() && o.cfg.Now().Sub(b.FailingSince) >= o.cfg.Timing.AlertAfter {
 			alerts = append(alerts, alert.Alert{
-				Code: DestinationFailing, Severity: alert.Major, Subject: subject,
+				Code: DestinationFailing, Severity: alert.Major, Subject: subject, Grid: true,
 				Message: fmt.Sprintf("Deliveries to %s have been failing since %s, and %d are waiting. The last error: %s",
 					name, b.FailingSince.UTC().Format(time.RFC3339), b.Waiting, b.LastError),
 				Action: "Bring the destination back, or correct its address or credentials. Nothing is lost meanwhile.",
@@ -137,7 +137,7 @@ func (o *Outbox) Alerts() (alerts []alert.Alert) {
 		}
 		if b.Rejected > 0 {
 			alerts = append(alerts, alert.Alert{
-				Code: DeliveryRejected, Severity: alert.Minor, Subject: subject,
+				Code: DeliveryRejected, Severity: alert.Minor, Subject: subject, Grid: true,
 				Message: fmt.Sprintf("The changes to %d keys cannot be delivered to %s. The last error: %s",
 					b.Rejected, name, b.LastError),
 				Action: "Remove the cause, at the destination or in those objects. Other keys are not held up.",
