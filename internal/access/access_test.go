@@ -406,3 +406,42 @@ func TestAdministrators(t *testing.T) {
 	}))
 	require.ErrorAs(t, r.try("", "root", right, ""), new(*codec.VersionError))
 }
+
+func TestNewPasswordsTakeNoPlaceFromSignInsOrOtherAccounts(t *testing.T) {
+	r := newRig(t)
+	release, results := make(chan struct{}), make(chan error, maxChoosingInAccount+2)
+	r.config.Hash = func(typed string, random io.Reader) (string, error) {
+		<-release
+		return passwordtest.Hash(typed, random)
+	}
+	holds := func(places chan struct{}, want int) {
+		t.Helper()
+		require.Eventually(t, func() bool { return len(places) == want }, time.Minute, time.Millisecond)
+	}
+	for range maxChoosingInAccount {
+		go func() { results <- r.SetPassword(r.ctx, r.acme, "bob", right) }()
+	}
+	holds(r.choosing.turns.admitted, maxChoosingInAccount)
+	holds(r.hashing.running, maxHashing)
+	require.ErrorIs(t, r.SetPassword(r.ctx, r.acme, "root", right), ErrBusy)
+	require.Empty(t, r.hashing.admitted)
+
+	go func() { results <- r.SetPassword(r.ctx, "", "root", right) }()
+	go func() { results <- r.try("", "alice", right, "") }()
+	holds(r.choosing.turns.admitted, maxChoosingInAccount+1)
+	holds(r.hashing.admitted, 1)
+	close(release)
+	for range cap(results) {
+		require.NoError(t, <-results)
+	}
+	require.Empty(t, r.choosing.byAccount)
+}
+
+func TestLosingAllRightsOnlyPausesASession(t *testing.T) {
+	r := newRig(t)
+	session := r.signIn("acme", "bob")
+	r.grant(tenant.Rights{})
+	require.ErrorIs(t, errorOf(r.resume(session)), ErrDenied)
+	r.grant(tenant.RootRights())
+	r.ok(r.resume(session))
+}

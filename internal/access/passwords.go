@@ -5,17 +5,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"sgd/internal/meta"
 	"sgd/internal/password"
 	"sgd/internal/tenant"
 )
 
-// A hash takes 64 MiB, so only a few run at once, and only a few more wait.
-const maxHashing, maxWaiting = 2, 32
+const (
+	// A hash takes 64 MiB, so only a few run at once, and only a few more wait.
+	maxHashing, maxWaiting = 2, 32
+	// New passwords are not throttled, so they wait in places of their own, of which one account gets only a few.
+	maxChoosing, maxChoosingInAccount = 16, 4
+)
 
 // ErrBusy reports that too many passwords are waiting to be hashed.
-var ErrBusy = errors.New("the node is busy with other sign-ins: try again in a moment")
+var ErrBusy = errors.New("the node is busy with other passwords: try again in a moment")
 
 // turns bounds how many hashes run and wait.
 type turns struct{ admitted, running chan struct{} }
@@ -40,12 +45,48 @@ func (t *turns) do(ctx context.Context, work func() error) error {
 	}
 }
 
-// HashPassword checks a new password and returns its hash.
-func (s *Service) HashPassword(ctx context.Context, chosen string) (hash string, err error) {
+// choices admits new passwords to the hashing, without taking a place from a sign-in.
+type choices struct {
+	turns turns
+
+	mu        sync.Mutex
+	byAccount map[tenant.AccountID]int
+}
+
+func newChoices(signIns *turns) *choices {
+	return &choices{
+		turns:     turns{admitted: make(chan struct{}, maxChoosing), running: signIns.running},
+		byAccount: map[tenant.AccountID]int{},
+	}
+}
+
+func (c *choices) do(ctx context.Context, account tenant.AccountID, work func() error) error {
+	defer c.count(account, -1)
+	if c.count(account, 1) > maxChoosingInAccount {
+		return ErrBusy
+	}
+	return c.turns.do(ctx, work)
+}
+
+func (c *choices) count(account tenant.AccountID, change int) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.byAccount[account] += change; c.byAccount[account] == 0 {
+		delete(c.byAccount, account)
+	}
+	return c.byAccount[account]
+}
+
+// HashPassword checks a grid administrator's new password and returns its hash.
+func (s *Service) HashPassword(ctx context.Context, chosen string) (string, error) {
+	return s.hashFor(ctx, "", chosen)
+}
+
+func (s *Service) hashFor(ctx context.Context, account tenant.AccountID, chosen string) (hash string, err error) {
 	if err := password.Check(chosen); err != nil {
 		return "", fmt.Errorf("%w password: %w", ErrInvalid, err)
 	}
-	err = s.hashing.do(ctx, func() (err error) {
+	err = s.choosing.do(ctx, account, func() (err error) {
 		hash, err = s.config.Hash(chosen, s.config.Random)
 		return err
 	})
@@ -70,7 +111,7 @@ func (s *Service) verify(ctx context.Context, hash, guess string) error {
 // SetPassword replaces the password of a tenant's local user, or with the empty account of a grid administrator.
 // That ends the user's sessions.
 func (s *Service) SetPassword(ctx context.Context, account tenant.AccountID, name, chosen string) error {
-	hash, err := s.HashPassword(ctx, chosen)
+	hash, err := s.hashFor(ctx, account, chosen)
 	if err != nil {
 		return err
 	}

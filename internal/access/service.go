@@ -52,6 +52,7 @@ type Config struct {
 type Service struct {
 	config   Config
 	hashing  *turns
+	choosing *choices
 	throttle *throttle
 }
 
@@ -60,7 +61,8 @@ func New(config Config) *Service {
 	if config.Hash == nil {
 		config.Hash = password.Hash
 	}
-	return &Service{config: config, hashing: newTurns(), throttle: newThrottle(config.Now)}
+	hashing := newTurns()
+	return &Service{config: config, hashing: hashing, choosing: newChoices(hashing), throttle: newThrottle(config.Now)}
 }
 
 // timestamp is the present as records keep it.
