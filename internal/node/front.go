@@ -19,9 +19,6 @@ import (
 	"sgd/s3"
 )
 
-// maxAdminConnections is apart from S3's limit, so that a flooded node can still be managed.
-const maxAdminConnections = 256
-
 // The FileDescriptorName of each port's sockets.
 const httpsSocket, httpSocket, adminSocket = "https", "http", "admin"
 
@@ -62,7 +59,7 @@ func listen(settings *config.Config, env Env) (*front, error) {
 	}
 	f := &front{env: env, s3Limit: newConnectionLimit(settings.S3.MaxConnections, env.Log), inside: newPipeListener()}
 	var failure error
-	bind := func(what, socket, address string, limit *connectionLimit) (*port, string) {
+	bind := func(what, socket, address string, limit func(*net.TCPListener) net.Listener) (*port, string) {
 		listeners, err := env.Service.listeners(socket, address)
 		if err != nil {
 			failure = errors.Join(failure, fmt.Errorf("cannot serve %s: %w", what, err))
@@ -72,19 +69,17 @@ func listen(settings *config.Config, env Env) (*front, error) {
 		}
 		p := &port{}
 		for _, listener := range listeners {
-			var limited net.Listener = limitedListener{listener, limit}
-			if socket != adminSocket {
-				limited = s3.NewListener(limited)
-			}
-			p.listeners = append(p.listeners, limited)
+			p.listeners = append(p.listeners, limit(listener))
 		}
 		f.ports = append(f.ports, p)
 		return p, listeners[0].Addr().String()
 	}
-	f.https, f.addresses.HTTPS = bind("S3 over HTTPS", httpsSocket, settings.S3.HTTPS, f.s3Limit)
-	f.http, f.addresses.HTTP = bind("S3 over HTTP", httpSocket, settings.S3.HTTP, f.s3Limit)
-	f.admin, f.addresses.Admin = bind("the admin API", adminSocket, settings.Admin.HTTPS,
-		newConnectionLimit(maxAdminConnections, env.Log))
+	forS3 := func(l *net.TCPListener) net.Listener { return s3.NewListener(limitedListener{l, f.s3Limit}) }
+	places := newAdminPlaces(env.Log)
+	forAdmin := func(l *net.TCPListener) net.Listener { return adminListener{l, places, adminWriteTimeout} }
+	f.https, f.addresses.HTTPS = bind("S3 over HTTPS", httpsSocket, settings.S3.HTTPS, forS3)
+	f.http, f.addresses.HTTP = bind("S3 over HTTP", httpSocket, settings.S3.HTTP, forS3)
+	f.admin, f.addresses.Admin = bind("the admin API", adminSocket, settings.Admin.HTTPS, forAdmin)
 	if failure != nil {
 		f.close()
 		return nil, failure
