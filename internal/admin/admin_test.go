@@ -34,7 +34,9 @@ type fixedUsage Usage
 
 func (u fixedUsage) TenantUsage(tenant.AccountID) (Usage, error) { return Usage(u), nil }
 
-func newServices(t *testing.T) Services {
+func newServices(t *testing.T) Services { return servicesWith(t, nil) }
+
+func servicesWith(t *testing.T, directory access.Directory) Services {
 	group := storagetest.New(t).Meta.Grid()
 	settings, err := grid.Open(group)
 	require.NoError(t, err)
@@ -44,7 +46,7 @@ func newServices(t *testing.T) Services {
 		Tenants: tenants, Usage: fixedUsage{1, 2, 3}, Grid: settings, Logger: log,
 		Access: access.New(access.Config{
 			Group: group, Tenants: tenants, Keyring: keyring, Hash: passwordtest.Hash,
-			Now: time.Now, Random: rand.Reader, Log: log,
+			Now: time.Now, Random: rand.Reader, Log: log, Directory: directory,
 		}),
 	}
 }

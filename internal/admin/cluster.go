@@ -85,6 +85,7 @@ func (s *Services) clusterRoutes() []route {
 // current is for routes whose answer must not be older than what another node has acknowledged.
 func (s *Services) current(routes []route) []route {
 	for i, stale := range routes {
+		routes[i].upToDate = true
 		routes[i].serve = func(w http.ResponseWriter, r *http.Request) error {
 			if err := s.sync(r.Context()); err != nil {
 				return err

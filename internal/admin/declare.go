@@ -31,6 +31,8 @@ type declaration struct {
 	tenants     bool
 	permissions []tenant.Permission
 	nodeLocal   bool
+	// upToDate answers with the grid's present state, and so never to a caller who was judged by an older one.
+	upToDate bool
 }
 
 type parameter struct{ name, description string }

@@ -83,7 +83,7 @@ func (d *dispatcher) dispatch(rt route, w http.ResponseWriter, r *http.Request) 
 	defer d.record(rt, &x.event)
 
 	var err error
-	x.session, err = d.identify(rt, r)
+	x.session, err = d.identify(rt, x, r)
 	if x.event.Caller = x.session.Caller; err == nil {
 		r = r.WithContext(context.WithValue(access.WithCaller(r.Context(), x.session.Caller), exchangeKey{}, x))
 		err = d.run(rt, w, r)

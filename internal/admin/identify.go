@@ -24,9 +24,12 @@ const (
 func unauthorized(message string) error { return &Error{CodeUnauthorized, message} }
 
 // identify returns the request's session. For a token, only its Caller is set.
-func (d *dispatcher) identify(rt route, r *http.Request) (access.Session, error) {
+func (d *dispatcher) identify(rt route, x *exchange, r *http.Request) (access.Session, error) {
 	if d.origins.Check(r) != nil {
 		return access.Session{}, forbidden("a page of another origin may not change anything here")
+	}
+	if rt.pattern == signOut && r.Header.Get("Authorization") == "" {
+		x.dropCookie() // First, so that the browser is signed out also if the grid cannot be told.
 	}
 	if rt.public && rt.changes() {
 		return access.Session{}, nil
@@ -62,14 +65,15 @@ func (d *dispatcher) credentials(rt route, r *http.Request) (access.Session, err
 }
 
 // judge looks a caller up once this node has every revocation. A node that is cut off from the grid cannot, but must
-// show its administrators why: it lets them see what the read-only role may see.
+// show its administrators why: it lets them see what the read-only role may see, short of the grid's settings and of
+// passing the request on.
 func (d *dispatcher) judge(
 	rt route, r *http.Request, denial string, lookUp func() (access.Session, error),
 ) (access.Session, error) {
 	current := false
-	if rt.viewers || rt.public {
+	if (rt.viewers || rt.public) && !rt.upToDate {
 		if current = d.inTouch(r.Context()); !current {
-			if session, err := lookUp(); err == nil && session.Caller.IsGrid() {
+			if session, err := lookUp(); err == nil && session.Caller.IsGrid() && d.staysHere(rt, r) {
 				return session, nil
 			}
 		}
@@ -84,6 +88,15 @@ func (d *dispatcher) judge(
 		err = unauthorized(denial)
 	}
 	return session, err
+}
+
+// staysHere reports whether serveOnNode would not pass the request on.
+func (d *dispatcher) staysHere(rt route, r *http.Request) bool {
+	if !rt.nodeLocal || !r.URL.Query().Has(nodeParameter) {
+		return true
+	}
+	node, err := d.Cluster.FindNode(r.URL.Query().Get(nodeParameter))
+	return err == nil && node == d.Self
 }
 
 // sync returns when this node has every change that was made through another.

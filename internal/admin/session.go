@@ -93,7 +93,6 @@ func (s *Services) signOut(r *http.Request, _ none) (none, error) {
 	if x.session.Cookie == "" {
 		return none{}, invalid("request: a token has no session to end; revoke it instead")
 	}
-	x.dropCookie()
 	return none{}, s.Access.SignOut(r.Context(), x.session)
 }
 

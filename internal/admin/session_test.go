@@ -10,8 +10,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
+	"sgd/disk"
 	"sgd/internal/access"
 	"sgd/internal/meta"
 	"sgd/internal/tenant"
@@ -166,4 +168,92 @@ func TestANodeThatIsCutOffShowsAdministratorsOnlyItsState(t *testing.T) {
 
 	grid.failure = errors.New("something about /var/lib/sgd")
 	require.NotContains(t, bob.expect(500, "GET /api/v1/tenants/acme", ""), "/var/lib")
+}
+
+func TestSigningOutOfANodeThatIsCutOffDropsTheCookie(t *testing.T) {
+	services, grid := newServices(t), &troubled{}
+	services.Cluster = grid
+	handler := handlerOf(t, services)
+	staffed(t, handler)
+	root := signedIn(t, handler, "", "root")
+	grid.failure = meta.ErrUnavailable
+	response := root.send(signOut, "")
+	require.Equal(t, http.StatusServiceUnavailable, response.Code)
+	require.Contains(t, response.Header().Get("Set-Cookie"), "Max-Age=0")
+
+	root.handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.Header.Set("Sec-Fetch-Site", "same-site")
+		handler.ServeHTTP(w, r)
+	})
+	response = root.send(signOut, "")
+	require.Equal(t, http.StatusForbidden, response.Code)
+	require.Empty(t, response.Header().Get("Set-Cookie"), "another origin signs nobody out")
+}
+
+// lagging is a grid whose changes, while catchUp is set, reach the node only for those who wait without a deadline.
+type lagging struct {
+	Cluster
+	catchUp func()
+}
+
+func (c *lagging) Sync(ctx context.Context) error {
+	if c.catchUp == nil {
+		return nil
+	}
+	if _, hurried := ctx.Deadline(); hurried {
+		return context.DeadlineExceeded
+	}
+	c.catchUp()
+	c.catchUp = nil
+	return nil
+}
+
+func (*lagging) FindNode(name string) (disk.NodeID, error) {
+	return map[string]disk.NodeID{"other": {UUID: uuid.Max}}[name], nil
+}
+
+func TestAnOldVerdictOpensNeitherFreshDataNorAnotherNode(t *testing.T) {
+	services, grid := newServices(t), &lagging{}
+	services.Cluster, services.Node = grid, fixedStatus{}
+	handler := handlerOf(t, services)
+	staffed(t, handler)
+	for _, line := range []string{listTenants, getStatus + "?node=other"} {
+		root := signedIn(t, handler, "", "root")
+		grid.catchUp = func() { require.NoError(t, services.Access.SetPassword(t.Context(), "", "root", testPassword)) }
+		root.expect(200, getStatus+"?node=self", "")
+		root.expect(401, line, "")
+	}
+}
+
+// vouching is a directory that lets its one member in, whatever the tenant store says.
+type vouching access.Member
+
+func (v vouching) Authenticate(context.Context, tenant.AccountID, string, string) (access.Member, error) {
+	return access.Member(v), nil
+}
+
+func (v vouching) Recheck(context.Context, tenant.AccountID, access.Member) (access.Member, error) {
+	return access.Member(v), nil
+}
+
+func TestAFederatedUserIsDeletedOnlyWhenSuspendedAndThenForGood(t *testing.T) {
+	const ann, staff = "federated-user/ann", "federated-group/staff"
+	id, ctx := uuid.New(), t.Context()
+	services := servicesWith(t, vouching{ID: id.String(), Name: ann, Rights: tenant.RootRights()})
+	handler := handlerOf(t, services)
+	client, acme := staffed(t, handler)
+	group, err := services.Tenants.ImportGroup(ctx, acme.AccountID, uuid.New(), "staff", "")
+	require.NoError(t, err)
+	roll := tenant.NewRoll([]tenant.Member{{ID: id, Name: "ann", Groups: []*tenant.Group{&group}}})
+	require.NoError(t, services.Tenants.Change(ctx, func(txn *meta.Txn) error {
+		_, err := services.Tenants.Reconcile(txn, acme.AccountID, roll)
+		return err
+	}))
+	b := signedIn(t, handler, "acme", "ann")
+
+	requireCode(t, CodeInvalid, client.DeleteUser(ctx, "acme", ann))
+	b.expect(200, "GET /api/v1/tenants/acme", "")
+	require.NoError(t, services.Tenants.DeleteGroup(ctx, acme.AccountID, staff))
+	require.NoError(t, client.DeleteUser(ctx, "acme", ann))
+	b.expect(401, "GET /api/v1/tenants/acme", "")
 }

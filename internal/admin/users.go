@@ -64,9 +64,7 @@ func (s *Services) userRoutes() []route {
 		}).about("Describe a user").forTenant(tenant.RootAccess),
 		handleTenant(s, updateUser, s.updateUser).
 			about("Change a user's settings and groups").forTenant(tenant.RootAccess),
-		handleTenant(s, deleteUser, func(r *http.Request, t tenant.Tenant, _ none) (none, error) {
-			return none{}, s.Tenants.DeleteUser(r.Context(), t.ID, r.PathValue("user"))
-		}).about("Delete a user and the user's keys").forTenant(tenant.RootAccess),
+		handleTenant(s, deleteUser, s.deleteUser).about("Delete a user and the user's keys").forTenant(tenant.RootAccess),
 	}
 }
 
@@ -80,6 +78,20 @@ func (s *Services) updateUser(r *http.Request, t tenant.Tenant, update UserUpdat
 		err = s.Access.EndSessions(r.Context(), t.ID, user)
 	}
 	return describeUser(t, user), err
+}
+
+func (s *Services) deleteUser(r *http.Request, t tenant.Tenant, _ none) (none, error) {
+	user, err := s.Tenants.User(t.ID, r.PathValue("user"))
+	if err != nil {
+		return none{}, err
+	}
+	// The directory may bring the same ID back. The sessions go first, so that a failure can be tried again.
+	if user.Suspended() && s.Access != nil {
+		if err := s.Access.EndSessions(r.Context(), t.ID, user); err != nil {
+			return none{}, err
+		}
+	}
+	return none{}, s.Tenants.DeleteUser(r.Context(), t.ID, user.Ref())
 }
 
 func describeUser(t tenant.Tenant, user tenant.User) User {

@@ -98,12 +98,17 @@ func (s *Store) UpdateUser(
 	return user.User, err
 }
 
-// DeleteUser removes a user and the user's keys. The root user goes only with the tenant.
+// DeleteUser removes a user and the user's keys. The root user goes only with the tenant. A federated user must
+// be suspended, or the next sync would make the user anew, and enabled.
 func (s *Store) DeleteUser(ctx context.Context, account AccountID, name string) error {
 	return s.alter(ctx, func(txn *meta.Txn) error {
-		user, err := loadUser(txn.View, account, name)
+		user, err := loadUserWithGroups(txn.View, account, name)
 		if err != nil {
 			return err
+		}
+		if user.Federated && !user.Suspended() {
+			return fmt.Errorf("%w request: the next sync would bring %q back: disable the user, "+
+				"or first take the user out of the imported groups", ErrInvalid, user.Ref())
 		}
 		if user.IsRoot() {
 			return fmt.Errorf("%w request: the root user cannot be deleted, only disabled", ErrInvalid)

@@ -39,7 +39,9 @@ export function usersPage({tenant}) {
           consequence: 'Their access keys are deleted too, and stop working at once.',
           reload,
           action: () => api.delete(routeOf(tenant, user)),
-          disabled: user.name === 'root' && 'root cannot be deleted.',
+          disabled:
+            (user.name === 'root' && 'root cannot be deleted.') ||
+            (user.federated && !user.suspended && 'The directory would bring this user back. Disable them instead.'),
         }),
       ]),
     ],
