@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -87,11 +88,9 @@ func adminGroupOf(r *http.Request) string {
 
 // sourceRoutes are the same for the grid and for a tenant.
 func (s *Services) sourceRoutes(path, whose string) []route {
-	type description = federation.Description
 	return []route{
-		handleScope(s, atSource(getSource, path), func(_ *http.Request, scope tenant.AccountID, _ none) (description, error) {
-			return s.Federation.Describe(scope)
-		}).about("Describe " + whose + " identity source, and how its syncs go").forViewers(),
+		handleScope(s, atSource(getSource, path), s.describeSource).
+			about("Describe " + whose + " identity source, and how its syncs go").forViewers(),
 		handleScope(s, atSource(setSource, path), s.setSource).about("Set " + whose + " identity source, and sync it"),
 		handleScope(s, atSource(deleteSource, path), func(r *http.Request, scope tenant.AccountID, _ none) (none, error) {
 			return none{}, s.Federation.DeleteSource(r.Context(), scope)
@@ -111,6 +110,17 @@ func handleScope[In, Out any](
 	return handleTenant(s, pattern, func(r *http.Request, t tenant.Tenant, in In) (Out, error) {
 		return serve(r, t.ID, in)
 	})
+}
+
+func (s *Services) describeSource(r *http.Request, scope tenant.AccountID, _ none) (federation.Description, error) {
+	described, err := s.Federation.Describe(scope)
+	// A tenant's warnings name the people in its directory.
+	if status := described.Status; status != nil && scope != federation.Grid && callerOf(r).Role == access.RoleReadOnly {
+		if count := len(status.Warnings); count > 0 {
+			status.Warnings = []string{fmt.Sprintf("%d warnings, which only administrators see", count)}
+		}
+	}
+	return described, err
 }
 
 func (s *Services) setSource(

@@ -62,7 +62,7 @@ func (a *app) connectionInviteCommand() *cobra.Command {
 		Short: "Print an invitation for another grid",
 		Long: "NAME is what this grid calls the other. The invitation is a secret, and works once, within a day.\n" +
 			"For a connection that exists, accepting it renews the secret, the URLs and the CAs.",
-		Example: "  sgd grid connection invite west --own-url https://s3.east.example.com:18082 > invitation",
+		Example: "  sgd grid connection invite west --own-url https://s3.east.example.com:18082",
 	}
 	read := offerOwnAddress(cmd)
 	return adminCommand(a, cmd, func(t *table, i admin.Invitation) { t.row(i.Invitation) },

@@ -204,6 +204,8 @@ func TestAnUpdateMustLeadToTheMarker(t *testing.T) {
 
 	r.bucket.Replace(cloud.MarkerName, nil)
 	require.ErrorIs(t, r.Test(r.ctx, r.pool.ID), cloud.ErrUnavailable)
+	_, err = r.Update(r.ctx, "vault", func(s *cloud.Settings) { s.URL = "http://127.0.0.1:1" }, true)
+	require.ErrorContains(t, err, "cannot be restored at a new URL")
 	_, err = r.Update(r.ctx, "vault", func(*cloud.Settings) {}, true)
 	require.NoError(t, err)
 	require.NoError(t, r.Test(r.ctx, r.pool.ID))

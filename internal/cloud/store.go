@@ -152,6 +152,10 @@ func (s *Service) Update(ctx context.Context, name string, change func(*Settings
 	if err := pool.normalize(); err != nil {
 		return Pool{}, err
 	}
+	if restoreMarker && pool.URL != before.URL {
+		// Only the marker shows that the new URL leads to the bucket that has the objects.
+		return Pool{}, invalid("a marker cannot be restored at a new URL")
+	}
 	bucket, err := s.cfg.Connect(pool.Settings)
 	if err != nil {
 		return Pool{}, fmt.Errorf("%w: %w", ErrInvalid, err)

@@ -37,8 +37,8 @@ func (s *Service) refreshAlerts() {
 			}),
 			each(view, useTable, func(scope tenant.AccountID, use useRecord) {
 				if len(use.Warnings) > 0 && (configured[scope] || use.Mode == ModeGrid && configured[Grid]) {
-					all = append(all, alertAbout(scope, codeIncomplete, alert.Minor, "is not copied in full: "+use.Warnings[0],
-						"See all the warnings with 'sgd identity show%s'. Mend the directory, or remove the group."))
+					all = append(all, alertAbout(scope, codeIncomplete, alert.Minor, "is not copied in full",
+						"See the warnings with 'sgd identity show%s'. Mend the directory, or remove the group."))
 				}
 			}),
 		)

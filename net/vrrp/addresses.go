@@ -25,12 +25,6 @@ func IsVirtual(address netlink.Addr) bool {
 		address.PreferedLft == 0 && address.ValidLft >= 0 && address.ValidLft <= lifetimeSeconds
 }
 
-// IsVirtualUpdate reports whether an event tells that a group has added or renewed an address.
-func IsVirtualUpdate(update netlink.AddrUpdate) bool {
-	return update.NewAddr &&
-		IsVirtual(netlink.Addr{Flags: update.Flags, PreferedLft: update.PreferedLft, ValidLft: update.ValidLft})
-}
-
 // inventory is the addresses of an interface.
 type inventory struct {
 	// own are those that no group has added. usable are the ones of them that can send, the permanent ones first.

@@ -27,7 +27,7 @@
 // /128, so that its coming and going cannot disturb that subnet's route or primary address.
 //
 // Whoever else manages the interface must leave alone the addresses for which [IsVirtual] is true. Their renewal causes
-// a netlink event twice a second, which [IsVirtualUpdate] recognises.
+// a netlink event twice a second.
 //
 // The Active node sends gratuitous ARP and unsolicited neighbour advertisements every 0.5 s for 4 s, and then every
 // 5 s. It starts over when it hears of a second Active node, as after a partition. The loser of such a meeting sends

@@ -115,9 +115,6 @@ func (r *Request) parseAuthorization(authorization string) error {
 
 func (r *Request) presigned() bool { return r.Mechanism == V4Presigned || r.Mechanism == V2Presigned }
 
-// SignedAt is the time of signing. It is zero for anonymous requests and V2 presigned URLs, which state none.
-func (r *Request) SignedAt() time.Time { return r.signedAt }
-
 func (r *Request) checkTime(now time.Time) error {
 	early := r.signedAt.After(now.Add(MaxSkew))
 	switch {

@@ -48,7 +48,7 @@ func TestV4Examples(t *testing.T) {
 		require.Equal(t, mechanism, req.Mechanism)
 		require.Equal(t, exampleKey, req.AccessKey)
 		require.Equal(t, "us-east-1", req.Region)
-		require.Equal(t, exampleTime(), req.SignedAt())
+		require.Equal(t, exampleTime(), req.signedAt)
 	}
 }
 

@@ -120,6 +120,9 @@ func (o *Outbox) Local() []Backlog {
 	return slices.SortedFunc(maps.Values(sums), func(a, b Backlog) int { return compareQueues(a.Queue, b.Queue) })
 }
 
+// seeError stands in for the error, which can name an object: alerts reach those who may not see such names.
+const seeError = "'sgd endpoint backlog' shows the last error. "
+
 // Alerts is an alert.Source for the partitions that this node leads.
 func (o *Outbox) Alerts() (alerts []alert.Alert) {
 	for _, b := range o.Local() {
@@ -130,17 +133,16 @@ func (o *Outbox) Alerts() (alerts []alert.Alert) {
 		if !b.FailingSince.IsZero() && o.cfg.Now().Sub(b.FailingSince) >= o.cfg.Timing.AlertAfter {
 			alerts = append(alerts, alert.Alert{
 				Code: DestinationFailing, Severity: alert.Major, Subject: subject, Grid: true,
-				Message: fmt.Sprintf("Deliveries to %s have been failing since %s, and %d are waiting. The last error: %s",
-					name, b.FailingSince.UTC().Format(time.RFC3339), b.Waiting, b.LastError),
-				Action: "Bring the destination back, or correct its address or credentials. Nothing is lost meanwhile.",
+				Message: fmt.Sprintf("Deliveries to %s have been failing since %s, and %d are waiting.",
+					name, b.FailingSince.UTC().Format(time.RFC3339), b.Waiting),
+				Action: seeError + "Bring the destination back, or correct its address or credentials. Nothing is lost.",
 			})
 		}
 		if b.Rejected > 0 {
 			alerts = append(alerts, alert.Alert{
 				Code: DeliveryRejected, Severity: alert.Minor, Subject: subject, Grid: true,
-				Message: fmt.Sprintf("The changes to %d keys cannot be delivered to %s. The last error: %s",
-					b.Rejected, name, b.LastError),
-				Action: "Remove the cause, at the destination or in those objects. Other keys are not held up.",
+				Message: fmt.Sprintf("The changes to %d keys cannot be delivered to %s.", b.Rejected, name),
+				Action:  seeError + "Remove the cause, at the destination or in those objects. Other keys are not held up.",
 			})
 		}
 	}

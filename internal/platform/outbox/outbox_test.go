@@ -281,8 +281,9 @@ func TestWhatANewerReleaseWroteIsKept(t *testing.T) {
 	}))
 	r.add("a", "k")
 	r.awaitAlerts(DestinationFailing, DestinationFailing)
-	for _, a := range r.Alerts() {
-		require.Contains(t, a.Message, "run a newer sgd")
+	for i, backlog := range r.Local() {
+		require.Contains(t, backlog.LastError, "run a newer sgd")
+		require.NotContains(t, r.Alerts()[i].Message, backlog.LastError, "an error can name an object")
 	}
 	require.EqualValues(t, 2, r.await("a", func(Backlog) bool { return true }).Waiting)
 }

@@ -102,7 +102,8 @@ func TestVirtualAddressesAreMarkedAndNotUsedAsASource(t *testing.T) {
 	for range 2 * len(s.virtual) {
 		harness.Await(t, "a renewal", func() bool { return len(updates) > 0 })
 		update := <-updates
-		require.True(t, vrrp.IsVirtualUpdate(update), "%+v", update)
+		renewed := netlink.Addr{Flags: update.Flags, PreferedLft: update.PreferedLft, ValidLft: update.ValidLft}
+		require.True(t, update.NewAddr && vrrp.IsVirtual(renewed), "%+v", update)
 	}
 	require.Contains(t, a.ns.IP("route", "get", "192.0.2.50"), "src 192.0.2.1 ")
 	require.Contains(t, a.ns.IP("route", "get", "2001:db8::150"), "src 2001:db8::1 ")
