@@ -53,7 +53,7 @@ func TestAssetsAreServedUnderThePolicy(t *testing.T) {
 }
 
 func TestNothingElseIsServed(t *testing.T) {
-	for _, target := range []string{"/main.js", "/ui/", "/ui/lib", "/ui/nothing.js", "/ui/../web.go", "/ui/%2e%2e/web.go"} {
+	for _, target := range []string{"/main.js", "/ui/", "/ui/lib", "/ui/no.js", "/ui/../web.go", "/ui/%2e%2e/web.go"} {
 		require.Equal(t, http.StatusNotFound, request(http.MethodGet, target, nil).Code, target)
 	}
 	require.Equal(t, http.StatusMethodNotAllowed, request(http.MethodPost, "/", nil).Code)

@@ -40,7 +40,7 @@ export function sourceCard(route, {configured, source, status}, reload) {
       ['Users under', source?.userBaseDn],
       ['Groups under', source?.groupBaseDn],
       ['Last synchronized', status?.lastSync ? ago(status.lastSync) : 'Never'],
-      ['Known', status && `${plural(status.users, 'user')} in ${plural(status.groups, 'group')}`],
+      ['In the directory', source && status && `${plural(status.users, 'user')}, ${plural(status.groups, 'group')}`],
       ['Without an answer, access ends', status?.trustedUntil && when(status.trustedUntil)],
     ),
   );

@@ -14,6 +14,7 @@ import {actionsColumn, table} from '../ui/table.js';
 import {unansweredNotice} from './unanswered.js';
 
 const PAGE_MESSAGES = 50;
+const DAY_MS = 86_400_000;
 const TYPES = {
   SPUT: 'S3 write',
   SGET: 'S3 read',
@@ -89,7 +90,7 @@ function filterCard(address, filters, results, otherFields) {
   );
 }
 
-const milliseconds = (micros) => `${rounded(micros / 1000)} ms`;
+const milliseconds = (micros) => micros > 0 && `${rounded(micros / 1000)} ms`;
 const nothingFound = () => emptyState('audit', 'No messages match', 'Widen the time, or take a filter away.');
 
 export function auditPage(parameters) {
@@ -118,6 +119,13 @@ export function auditPage(parameters) {
   return auditFrame({tab: 'Messages', filters}, filterCard('#/audit', filters, results), results);
 }
 
+/** A user's URN names an account, which is 0 for the grid. */
+function actor({user = '', account, tenant}) {
+  const [, owner, name] = /^urn:sgws:identity::(\d+):(.*)$/s.exec(user) ?? [];
+  if (owner === '0') return `${name} of the grid`;
+  return owner && owner === account ? `${name} of ${tenant ?? account}` : user || tenant;
+}
+
 function messageColumns() {
   const target = ({bucket, key}) => bucket && (key ? `${bucket}/${key}` : bucket);
   const wrapped = (text) => text && h('span', {class: 'lines'}, text);
@@ -128,15 +136,11 @@ function messageColumns() {
     {title: 'Type', cell: ({type}) => twoLines(TYPES[type] ?? type, type)},
     {title: 'Result', cell: ({result}) => badge(...(OUTCOMES[result] ?? ['plain', result]))},
     {title: 'What', cell: (message) => twoLines(wrapped(message.detail), wrapped(target(message)))},
-    {
-      title: 'Who',
-      cell: ({tenant, user, client}) => twoLines(wrapped([tenant, user].filter(Boolean).join(' · ')), client),
-    },
+    {title: 'Who', cell: (message) => twoLines(wrapped(actor(message)), message.client)},
     {
       title: 'Size, time',
       numeric: true,
-      cell: (message) =>
-        twoLines(message.bytes > 0 && bytes(message.bytes), message.micros > 0 && milliseconds(message.micros)),
+      cell: (message) => twoLines(message.bytes > 0 && bytes(message.bytes), milliseconds(message.micros)),
     },
     actionsColumn((message) => button('Raw', () => showLine(message), {kind: 'quiet'})),
   ];
@@ -144,6 +148,9 @@ function messageColumns() {
 
 export function auditSummaryPage(parameters) {
   const [filters, by] = [filtersOf(parameters), Object.hasOwn(GROUPINGS, parameters.by) ? parameters.by : 'type'];
+  // A summary reads every message in its time, so that is a day unless somebody says otherwise.
+  const bounded =
+    filters.since || filters.until ? filters : {...filters, since: new Date(Date.now() - DAY_MS).toISOString()};
   const figure = (title, key, format) => ({
     title,
     cell: (group) => format(group[key]),
@@ -152,7 +159,7 @@ export function auditSummaryPage(parameters) {
   });
   const nameOf = ({name}) => (by === 'type' && TYPES[name] ? `${TYPES[name]} (${name})` : name || 'None');
   const results = live(
-    () => api.get('/audit/summary', {query: {...filters, by}}),
+    () => api.get('/audit/summary', {query: {...bounded, by}}),
     ({groups, unanswered}) => [
       unansweredNotice(unanswered),
       card(
@@ -175,5 +182,5 @@ export function auditSummaryPage(parameters) {
     ],
   );
   const grouping = {by: selectField('Group by', Object.entries(GROUPINGS), {value: by})};
-  return auditFrame({tab: 'Summary', filters}, filterCard('#/audit/summary', filters, results, grouping), results);
+  return auditFrame({tab: 'Summary', filters}, filterCard('#/audit/summary', bounded, results, grouping), results);
 }

@@ -155,6 +155,7 @@ async function pair(route, reload) {
       action: () => api.put(route + path`/tenants/${tenant.value}`, {remoteAccountId: remote.value}),
       done: announce('The tenant is paired here. Pair it on the other grid too.', reload),
     },
+    h('p', 'The other account can then add versions to every versioned bucket of this tenant, whatever its policy.'),
     tenant,
     remote,
   );

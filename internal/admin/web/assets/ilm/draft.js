@@ -22,7 +22,7 @@ export function discardDraft() {
 /** Either form is null while it is behind the other. So the text keeps its comments until a form changes something. */
 class Draft {
   author = session.user;
-  changed = false;
+  #edits = 0;
 
   constructor(policy, outline) {
     this.revision = policy.revision;
@@ -30,24 +30,37 @@ class Draft {
     this.outline = outline;
   }
 
+  get changed() {
+    return this.#edits > 0;
+  }
+
   editOutline(change) {
     change(this.outline);
     this.text = null;
-    this.changed = true;
+    this.#edits++;
   }
 
   editText(text) {
     this.text = text;
     this.outline = null;
-    this.changed = true;
+    this.#edits++;
   }
 
   async proposal() {
-    this.text ??= (await api.post('/ilm/text', this.outline)).text;
+    while (this.text === null)
+      await this.#convert('text', async () => (await api.post('/ilm/text', this.outline)).text);
     return {name: FILE_NAME, text: this.text};
   }
 
   async readOutline() {
-    this.outline ??= await api.post('/ilm/outline', await this.proposal());
+    while (this.outline === null)
+      await this.#convert('outline', async () => api.post('/ilm/outline', await this.proposal()));
+  }
+
+  /** An answer is dropped if the draft was edited while it was on its way. */
+  async #convert(form, ask) {
+    const edits = this.#edits;
+    const answer = await ask();
+    if (edits === this.#edits) this[form] ??= answer;
   }
 }

@@ -26,6 +26,7 @@ export function editorPage() {
 
 function editor({draft, ...known}) {
   const body = h('div', {class: 'stack'});
+  let wanted = draft.outline ? 'forms' : 'yaml';
 
   function draw(view) {
     const restoreFocus = rememberFocus(body);
@@ -53,16 +54,19 @@ function editor({draft, ...known}) {
   }
 
   async function choose(view) {
+    wanted = view;
+    body.ariaBusy = 'true';
     try {
       await (view === 'forms' ? draft.readOutline() : draft.proposal());
-      draw(view);
+      if (view === wanted) draw(view);
     } catch (error) {
       draw(view === 'forms' ? 'yaml' : 'forms');
       showFailure(error);
     }
+    body.ariaBusy = null;
   }
 
-  draw(draft.outline ? 'forms' : 'yaml');
+  draw(wanted);
   return page(
     {
       title: 'Edit the policy',

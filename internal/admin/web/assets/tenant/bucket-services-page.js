@@ -16,6 +16,9 @@ const EVENTS = [
   ['s3:ObjectRestore:Post', 'A restore is asked for'],
 ];
 
+// Replication to another grid is in the same document, and has a card of its own.
+const CROSS_GRID_URN = /^urn:sgws:s3::[^:]+:/;
+
 const nameColumn = (element) => ({title: 'Name', cell: (rule) => textOf(rule, element)});
 const urnColumn = (element) => ({title: 'Endpoint', cell: (rule) => code(textOf(rule, element))});
 const PREFIX_COLUMN = {title: 'Key starts with', cell: (rule) => textOf(rule, 'Prefix') || muted('All objects')};
@@ -71,6 +74,7 @@ function mirror(tenant, documents) {
     root: 'ReplicationConfiguration',
     rule: 'Rule',
     title: 'CloudMirror',
+    shows: (rule) => !CROSS_GRID_URN.test(textOf(rule, 'Bucket')),
     empty: ['cloud', 'Not mirrored', 'A rule copies new objects to a bucket at an S3 endpoint.'],
     columns: [nameColumn('ID'), STATE_COLUMN, PREFIX_COLUMN, urnColumn('Bucket')],
     form: prefixForm(tenant, 's3', 'Bucket'),

@@ -30,7 +30,7 @@ export function crossGridCard(tenant, bucket) {
     );
     const fields = {
       bucket: textField('Bucket there', {value: bucket, required: true, hint: 'Both buckets need versioning.'}),
-      deleteMarkers: checkField('Replicate delete markers too'),
+      deleteMarkers: checkField('Replicate delete markers too', {value: true}),
     };
     formDialog(
       {

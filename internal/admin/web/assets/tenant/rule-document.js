@@ -14,7 +14,7 @@ import {actionsColumn, table} from '../ui/table.js';
  * `root` and `rule` name the elements. `form` gives the `content` of the dialog for a new rule, and `read`, which gives
  * the rule's children.
  */
-export function ruleDocument({route, title, lead, root, rule, columns, form, empty}) {
+export function ruleDocument({route, title, lead, root, rule, columns, form, empty, shows = () => true}) {
   const read = async () => parseXML((await api.get(route)).document) ?? xml(root);
   const rulesOf = (tree) => tree.children.filter((child) => child.name === rule);
   // It starts from the document as it is now, so that a rule that somebody else has just added stays.
@@ -26,7 +26,7 @@ export function ruleDocument({route, title, lead, root, rule, columns, form, emp
   const list = live(read, (tree, reload) =>
     table({
       name: title,
-      rows: rulesOf(tree),
+      rows: rulesOf(tree).filter(shows),
       empty: emptyState(...empty),
       columns: [
         ...columns,
@@ -34,7 +34,7 @@ export function ruleDocument({route, title, lead, root, rule, columns, form, emp
           deleteButton({
             verb: 'Remove',
             noun: 'rule',
-            name: String(rulesOf(tree).indexOf(removed) + 1),
+            name: String(rulesOf(tree).filter(shows).indexOf(removed) + 1),
             reload,
             consequence: 'It stops applying at once.',
             action: () => change((children) => children.filter((child) => writeXML(child) !== writeXML(removed))),

@@ -16,7 +16,7 @@ const IN_USE =
 export function live(load, render, {everySeconds} = {}) {
   const warning = h('div', {class: 'contents'});
   const content = h('div', {class: 'contents'}, h('div', {class: 'loading', role: 'status'}, 'Loading…'));
-  const element = h('div', {class: 'stack', 'aria-busy': 'true'}, warning, content);
+  const element = h('div', {class: 'stack'}, warning, content);
   const tables = () => [...content.querySelectorAll('.table-scroll')];
   let shown = null;
   let latest = 0;
@@ -55,6 +55,7 @@ export function live(load, render, {everySeconds} = {}) {
   }
 
   function reload() {
+    element.ariaBusy = 'true';
     return update(false);
   }
 
