@@ -94,10 +94,22 @@ func toError(err error) *Error {
 	if _, found := errors.AsType[*access.ThrottledError](err); found {
 		return &Error{CodeThrottled, err.Error()}
 	}
-	for _, kind := range []struct {
-		cause error
-		code  Code
-	}{
+	for _, kind := range errorKinds() {
+		if errors.Is(err, kind.cause) {
+			return &Error{kind.code, err.Error()}
+		}
+	}
+	return &Error{CodeInternal, err.Error()}
+}
+
+type errorKind struct {
+	cause error
+	code  Code
+}
+
+// errorKinds are in the order in which they are tried.
+func errorKinds() []errorKind {
+	return []errorKind{
 		{tenant.ErrInvalid, CodeInvalid},
 		{tenant.ErrNotFound, CodeNotFound},
 		{tenant.ErrExists, CodeExists},
@@ -160,10 +172,5 @@ func toError(err error) *Error {
 		{meta.ErrFull, CodeFull},
 		{meta.ErrUnavailable, CodeUnavailable},
 		{context.Canceled, CodeUnavailable},
-	} {
-		if errors.Is(err, kind.cause) {
-			return &Error{kind.code, err.Error()}
-		}
 	}
-	return &Error{CodeInternal, err.Error()}
 }

@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	// MaxGroups bounds a summary. What does not fit is counted under OtherGroups.
-	MaxGroups   = 10_000
+	// MaxGroups bounds a summary.
+	MaxGroups = 10_000
+	// OtherGroups names the group of all the rest.
 	OtherGroups = "(others)"
 	// maxGroupName is longer than any real name. A denied request can name any bucket.
 	maxGroupName = 160

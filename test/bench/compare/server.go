@@ -30,7 +30,8 @@ func parseServers(arguments []string) ([]server, error) {
 		if err != nil || u.User == nil {
 			return nil, fmt.Errorf("server %d is not NAME=http://ACCESS-KEY:SECRET-KEY@HOST:PORT", i+1)
 		}
-		s := server{name: name, endpoint: u.Scheme + "://" + u.Host, accessKey: u.User.Username(), processes: u.Query()["pid"]}
+		s := server{name: name, endpoint: u.Scheme + "://" + u.Host, processes: u.Query()["pid"]}
+		s.accessKey = u.User.Username()
 		s.secretKey, _ = u.User.Password()
 		if authority := u.Query().Get("ca"); authority != "" {
 			if s.trust, err = certs.ClientConfig(authority); err != nil {
