@@ -70,7 +70,7 @@ func (o *orders) queries() []query {
 	return []query{
 		{
 			"filter",
-			"SELECT s.id, s.city, s.quantity FROM S3Object s WHERE CAST(s.quantity AS INT) >= 990 AND s.city <> 'Oslo'", filter,
+			"SELECT s.id, s.city, s.quantity FROM S3Object s WHERE CAST(s.quantity AS INT) >= 990 AND s.city != 'Oslo'", filter,
 		},
 		{
 			"aggregate",
