@@ -51,5 +51,5 @@ func (e *UnreadableError) Unwrap() []error {
 func (e *UnreadableError) missing(drive Source) {
 	e.Faults = append(e.Faults, drive.Name()+" is missing")
 	_, remote := drive.(Remote)
-	e.Away = e.Away || remote && (drive.Failure() == nil || errors.Is(drive.Failure(), ErrAway))
+	e.Away = e.Away || errors.Is(drive.Failure(), ErrAway) || remote && drive.Failure() == nil
 }

@@ -140,7 +140,14 @@ func (p *Pool) drive(address Address) Source {
 	if m := p.member(address); m != nil {
 		return m.drive
 	}
-	return Absent(disk.Label{}, "drive "+address.Drive.Short())
+	unknown := absent{name: "drive " + address.Drive.Short(), cause: ErrAbsent}
+	// Only its node can say that a drive is gone, and one that is silent has not listed its drives.
+	if slices.ContainsFunc(p.members, func(m *member) bool {
+		return m.address.Node == address.Node && errors.Is(m.drive.Failure(), ErrAway)
+	}) {
+		unknown.cause = ErrAway
+	}
+	return unknown
 }
 
 func (p *Pool) healthy(address Address) bool { return p.drive(address).Failure() == nil }

@@ -86,6 +86,27 @@ func TestWritersAndReadersOnOtherNodes(t *testing.T) {
 	t.Run("a read holds its space on every node", func(t *testing.T) { heldRead(t, g) })
 	t.Run("a scrub leaves an extent alone that its shard has left", func(t *testing.T) { staleScrub(t, g) })
 	t.Run("a slow node is read around", func(t *testing.T) { slowNode(t, g) })
+	t.Run("data on silent nodes is away, not lost", func(t *testing.T) { silentNodes(t, g) })
+}
+
+// Clients try again after the one, and give up after the other.
+func silentNodes(t *testing.T, g *grid) {
+	reader := g.nodes[0]
+	runs, err := reader.Segments.Append(raid.Placement{Layout: raid.Layout{Data: 4, Parity: 2}, Grade: disk.HDD},
+		raid.Ingest, raid.Record{Owner: []byte{1}, Data: [][]byte{storagetest.Content(1, 1<<20)}})
+	require.NoError(t, err)
+	segment, _ := reader.Segments.Segment(runs[0][0].Segment)
+	elsewhere := slices.IndexFunc(runs[0], func(r raid.Run) bool { return segment.Extents[r.Column].Node != reader.Node })
+	for _, n := range g.nodes[1:] {
+		n.port.Stall(true)
+		defer n.port.Stall(false)
+	}
+	// The first read finds the nodes silent. For the others, their drives are no longer listed.
+	for range 3 {
+		_, err = reader.Segments.Read(disk.Client, runs[0][elsewhere])
+		require.ErrorIs(t, err, raid.ErrAway)
+	}
+	require.ErrorIs(t, reader.Segments.Reachable(runs[0][elsewhere]), raid.ErrAway)
 }
 
 func deposedWriter(t *testing.T, g *grid) {
