@@ -7,6 +7,10 @@ import (
 
 var errLeaderChanged = fmt.Errorf("%w: the leader changed", ErrUnavailable)
 
+// maxBatchOperations keeps an entry of tiny keys within what Badger takes in one transaction. One that it refused
+// would be refused again at every start.
+const maxBatchOperations = 2 * MaxChangeOperations
+
 // change is a decided Txn on its way to the log.
 type change struct {
 	*Txn
@@ -65,9 +69,10 @@ func (r *replica) idle() bool {
 func (r *replica) nextBatch() []*change {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	count, size := 0, 0
+	count, size, operations := 0, 0, 0
 	for _, c := range r.queue {
-		if size += c.size; size > MaxChangeSize {
+		size, operations = size+c.size, operations+c.operations()+len(c.guards)
+		if count > 0 && (size > MaxChangeSize || operations > maxBatchOperations) {
 			break
 		}
 		count++

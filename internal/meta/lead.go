@@ -243,11 +243,15 @@ func (r *replica) handOver(to disk.NodeID) error {
 	if err := r.store.poll(ctx, func() bool { return r.gate.set(true) }); err != nil {
 		return fmt.Errorf("changes are still under way: %w", err)
 	}
-	id := serverID(to)
+	// Raft would bring the heir up to date itself, but if it is deposed while it does, it may never take a change again.
+	if err := r.store.poll(ctx, func() bool { return r.has(to, r.raft.LastIndex()) }); err != nil {
+		return fmt.Errorf("the next leader is behind: %w", err)
+	}
+	id, term := serverID(to), r.term.Load()
 	err := r.await(r.raft.LeadershipTransferToServer(id, raft.ServerAddress(id)))
 	if r.raft.State() != raft.Leader {
 		// followLeadership may not have heard yet, and the gate is about to open.
-		r.term.Store(0)
+		r.term.CompareAndSwap(term, 0)
 	}
 	return err
 }

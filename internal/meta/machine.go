@@ -19,6 +19,8 @@ type machine struct {
 	progress *progress
 	revision *atomic.Uint64
 	tail     *tail
+	// handed is the last entry that Raft has handed over. After a start it trails progress.applied for a while.
+	handed uint64
 	// followers is guarded by progress.applying.
 	followers map[byte]Follower
 }
@@ -73,6 +75,7 @@ type outcome struct {
 }
 
 func (m *machine) Apply(entry *raft.Log) any {
+	m.handed = entry.Index
 	result := outcome{entry.Index, entry.Term, m.index.err()}
 	if entry.Index <= m.progress.applied.Load() || result.err != nil {
 		return result

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -135,7 +136,8 @@ func (g *Group) startReplica(founder bool) (err error) {
 func (r *replica) run(config *raft.Config) (err error) {
 	life, end := context.WithCancel(context.Background())
 	r.life = life
-	r.raft, err = raft.NewRaft(config, r.machine, r.tail, r.storage, r.storage, r.transport)
+	votes := &ballot{Group: r.storage, learning: &r.learning}
+	r.raft, err = raft.NewRaft(config, r.machine, r.tail, votes, r.storage, r.transport)
 	if err != nil {
 		end()
 		return err
@@ -147,7 +149,7 @@ func (r *replica) run(config *raft.Config) (err error) {
 	})
 	r.group.replica.Store(r)
 	r.running.Go(r.followLeadership)
-	if voters := r.configuration().Voters; len(voters) == 1 && voters[0] == r.store.config.Node {
+	if slices.Equal(r.configuration().Voters, []disk.NodeID{r.store.config.Node}) && !r.learning.Load() {
 		r.running.Go(r.transport.standNow)
 	}
 	return nil
@@ -160,20 +162,24 @@ func (withoutTerm) GetUint64([]byte) (uint64, error) { return 0, nil }
 
 // followLeadership lets the group serve once it leads and has applied all earlier entries.
 func (r *replica) followLeadership() {
+	var again <-chan time.Time
 	for {
+		leads := true
 		select {
 		case <-r.life.Done():
 			return
-		case leads := <-r.raft.LeaderCh():
-			if r.store.Err() != nil {
-				r.giveUp()
-				return
-			}
-			r.term.Store(0)
-			r.settled.Store(nil)
-			if leads {
-				r.takeOffice()
-			}
+		case leads = <-r.raft.LeaderCh():
+		case <-again:
+		}
+		if r.store.Err() != nil {
+			r.giveUp()
+			return
+		}
+		r.term.Store(0)
+		r.settled.Store(nil)
+		// Raft goes on leading after a refusal, as in a transfer that fails, and no other replica would stand.
+		if again = nil; leads && !r.takeOffice() {
+			again = time.After(retryAfter)
 		}
 	}
 }
@@ -187,20 +193,21 @@ func (r *replica) giveUp() {
 	r.stopRaft()
 }
 
-func (r *replica) takeOffice() {
+func (r *replica) takeOffice() (taken bool) {
 	result := r.propose(writeSet{})
 	if result.err != nil {
-		return
+		return false
 	}
 	r.caughtUp(result.index)
 	if err := r.reconcile(result.term); err != nil {
 		r.store.config.Log.Error("cannot lead a metadata group", "group", r.id, "error", err)
-		return
+		return false
 	}
 	r.noteMembers()
 	r.expected.Store(result.index)
 	r.committedBefore.Store(result.index)
 	r.term.Store(result.term)
+	return true
 }
 
 func (r *replica) propose(set writeSet) outcome {

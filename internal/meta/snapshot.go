@@ -17,8 +17,14 @@ import (
 // group's keys in order; the last one holds its digests and applied index, and nothing else.
 const snapshotStretch = 256 << 10
 
+var errReplaying = errors.New("the log is still being replayed")
+
 // Snapshot implements raft.FSM.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
+	// Badger may be ahead of the index that Raft will give the snapshot, and then ahead of its digests too.
+	if !m.progress.whole.Load() || m.handed < m.progress.applied.Load() {
+		return nil, errReplaying
+	}
 	a, err := m.openAudit()
 	if err != nil {
 		return nil, err
@@ -128,6 +134,7 @@ func (m *machine) finishLoading(last []write, sums digests) error {
 	if *want != sums {
 		return fmt.Errorf("read the snapshot: %w", errDigest)
 	}
+	m.handed = uint64(applied)
 	return m.advance(uint64(applied), last[:1], true)
 }
 

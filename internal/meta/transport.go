@@ -1,12 +1,9 @@
 package meta
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,7 +12,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"sgd/disk"
-	"sgd/internal/codec"
 	"sgd/internal/peer"
 )
 
@@ -23,10 +19,11 @@ var errNoAnswer = errors.New("no answer from the replica")
 
 // transport carries a replica's Raft messages, in Raft's own encoding. A server's address is its node's ID.
 type transport struct {
-	replica   *replica
-	encoding  msgpack.MsgpackHandle
-	incoming  chan raft.RPC
-	heartbeat atomic.Pointer[func(raft.RPC)]
+	replica  *replica
+	encoding msgpack.MsgpackHandle
+	incoming chan raft.RPC
+	// beating is set while a heartbeat that has been answered waits for Raft.
+	beating atomic.Bool
 	// started is closed when replica.raft is set.
 	started chan struct{}
 
@@ -59,19 +56,26 @@ func (*transport) EncodePeer(_ raft.ServerID, address raft.ServerAddress) []byte
 
 func (*transport) DecodePeer(encoded []byte) raft.ServerAddress { return raft.ServerAddress(encoded) }
 
-func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) { t.heartbeat.Store(&handle) }
+// SetHeartbeatHandler declines Raft's fast path. That changes the term beside Raft's own goroutine, so a leader that
+// it deposes can still log an entry under its successor's term, and the replicas then differ for good.
+func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntriesPipeline is not offered: one entry is in flight at a time.
 func (*transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
 	return nil, raft.ErrPipelineReplicationNotSupported
 }
 
+func encodeMessage[Message any](t *transport, message Message) (encoded []byte, err error) {
+	err = msgpack.NewEncoderBytes(&encoded, &t.encoding).Encode(message)
+	return encoded, err
+}
+
 func send[Request, Response any](t *transport, to raft.ServerID, call peer.Request, in *Request, out *Response) error {
 	if t.replica.store.abstaining.Load() {
 		return errNoAnswer
 	}
-	var encoded []byte
-	if err := msgpack.NewEncoderBytes(&encoded, &t.encoding).Encode(in); err != nil {
+	encoded, err := encodeMessage(t, in)
+	if err != nil {
 		return err
 	}
 	w := newCall(t.replica.id)
@@ -140,6 +144,9 @@ func (t *transport) RequestVote(
 func (t *transport) RequestPreVote(
 	to raft.ServerID, _ raft.ServerAddress, in *raft.RequestPreVoteRequest, out *raft.RequestPreVoteResponse,
 ) error {
+	if t.replica.learning.Load() {
+		return errNoAnswer
+	}
 	return send(t, to, peer.Request{Method: peer.RaftPreVote}, in, out)
 }
 
@@ -168,126 +175,4 @@ func (t *transport) askTerm(node disk.NodeID) *round[uint64] {
 		}}
 	}
 	return t.terms[node].join()
-}
-
-func answerTerm(r *replica, call *peer.Call, _ *codec.Reader) ([]byte, error) {
-	return replyIndex(r.raft.CurrentTerm(), r.mayVote(call))
-}
-
-// Abstain takes this node out of all elections and majorities until it stops.
-func (s *Store) Abstain() { s.abstaining.Store(true) }
-
-// mayVote wants to have heard from the other node first: what that says may show that this one has to abstain.
-func (r *replica) mayVote(call *peer.Call) error {
-	if !r.store.peers.Up(call.From) || r.learning.Load() || r.store.abstaining.Load() {
-		return errors.New("the replica does not vote yet")
-	}
-	return r.life.Err()
-}
-
-// standNow spares a group's only voter the wait for a leader that cannot exist.
-func (t *transport) standNow() {
-	request := &raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}}
-	_, _ = t.deliver(raft.RPC{Command: request}, nil) // If it fails, the timeout does the same.
-}
-
-// deliver gives a message to Raft, through handle if that is set, and returns the encoded answer.
-func (t *transport) deliver(rpc raft.RPC, handle *func(raft.RPC)) (encoded []byte, err error) {
-	life, answers := t.replica.life, make(chan raft.RPCResponse, 1)
-	rpc.RespChan = answers
-	if handle != nil && *handle != nil {
-		(*handle)(rpc)
-	} else {
-		select {
-		case t.incoming <- rpc:
-		case <-life.Done():
-			return nil, errStopping
-		}
-	}
-	// Raft answers a snapshot whatever happens, and may be reading from the connection until then.
-	if rpc.Reader != nil {
-		life = context.WithoutCancel(life)
-	}
-	select {
-	case answer := <-answers:
-		if answer.Error != nil {
-			return nil, answer.Error
-		}
-		err = msgpack.NewEncoderBytes(&encoded, &t.encoding).Encode(answer.Response)
-		return encoded, err
-	case <-life.Done():
-		return nil, errStopping
-	}
-}
-
-func receive[Request any](r *replica, in *codec.Reader) (*Request, error) {
-	request := new(Request)
-	err := msgpack.NewDecoderBytes(in.Bytes(), &r.transport.encoding).Decode(request)
-	return request, errors.Join(err, in.Finish())
-}
-
-func answerAppend(r *replica, _ *peer.Call, in *codec.Reader) ([]byte, error) {
-	request, err := receive[raft.AppendEntriesRequest](r, in)
-	if err != nil || r.store.abstaining.Load() {
-		return nil, cmp.Or(err, errNoReplica)
-	}
-	if request.PrevLogEntry == 0 && len(request.Entries) == 0 && request.LeaderCommitIndex == 0 {
-		return r.transport.deliver(raft.RPC{Command: request}, r.transport.heartbeat.Load())
-	}
-	defer r.store.wrote()
-	// Raft takes the leader's commit index for all of its own log, not just for the part that was compared.
-	request.LeaderCommitIndex = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries)))
-	// What a snapshot has replaced cannot be compared, and need not be: it was committed.
-	if _, _, snapshot := r.storage.Bounds(); request.PrevLogEntry <= snapshot {
-		request.PrevLogEntry, request.PrevLogTerm = 0, 0
-		request.Entries = slices.DeleteFunc(request.Entries, func(entry *raft.Log) bool { return entry.Index <= snapshot })
-	}
-	return r.transport.deliver(raft.RPC{Command: request}, nil)
-}
-
-// pass delivers a message that needs no looking at.
-func pass[Request any](r *replica, in *codec.Reader, refusal error) ([]byte, error) {
-	request, err := receive[Request](r, in)
-	if err = errors.Join(err, refusal); err != nil {
-		return nil, err
-	}
-	return r.transport.deliver(raft.RPC{Command: request}, nil)
-}
-
-func answerVote(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.RequestVoteRequest](r, in, r.mayVote(call))
-}
-
-func answerPreVote(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.RequestPreVoteRequest](r, in, r.mayVote(call))
-}
-
-func answerTimeoutNow(r *replica, call *peer.Call, in *codec.Reader) ([]byte, error) {
-	return pass[raft.TimeoutNowRequest](r, in, r.mayVote(call))
-}
-
-// snapshotGrowth is how many times its size a snapshot may come to take in Badger, with the keys that it replaces.
-const snapshotGrowth = 6
-
-func answerSnapshot(r *replica, call *peer.Call, in *codec.Reader) (encoded []byte, err error) {
-	request, err := receive[raft.InstallSnapshotRequest](r, in)
-	if err != nil || r.store.abstaining.Load() {
-		return nil, cmp.Or(err, errNoReplica)
-	}
-	// Raft would throw away a log that leads up to the snapshot, with the acknowledged entries behind it.
-	var last raft.Log
-	if r.storage.GetLog(request.LastLogIndex, &last) == nil && last.Term == request.LastLogTerm &&
-		request.Term == r.raft.CurrentTerm() {
-		answer := raft.InstallSnapshotResponse{Term: request.Term, Success: true}
-		err = msgpack.NewEncoderBytes(&encoded, &r.transport.encoding).Encode(answer)
-		return encoded, err
-	}
-	if freeBytes(r.store.config.Dir) < stateSpaceLow+snapshotGrowth*uint64(request.Size) {
-		r.store.config.Log.Error("the state directory has no room for a metadata replica", "group", r.id,
-			"snapshotBytes", request.Size)
-		return nil, ErrFull
-	}
-	r.store.config.Log.Info("a metadata replica is far behind, and gets its leader's snapshot", "group", r.id,
-		"snapshotBytes", request.Size)
-	return r.transport.deliver(raft.RPC{Command: request, Reader: &call.Payload}, nil)
 }

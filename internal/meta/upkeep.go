@@ -190,7 +190,7 @@ func (r *replica) takeSnapshot() error {
 		return r.await(r.raft.Snapshot())
 	}
 	// Without a leader, what no snapshot can replace is written again, or it would keep all later segments in use.
-	_ = r.await(r.raft.Snapshot()) // There is none to take if nothing has been applied since the start.
+	_ = r.await(r.raft.Snapshot()) // There is none to take if the replica has not caught up since the start.
 	if r.store.life.Err() != nil || r.storage.Rewrite() != nil || r.store.config.Journal.Usage().SnapshotMisplaced {
 		return failure
 	}

@@ -154,11 +154,18 @@ func (g *Group) DeleteRange(from, to uint64) error {
 }
 
 // Set implements raft.StableStore.
-func (g *Group) Set(key, value []byte) error {
-	w := newRecord(kindStable, g.id)
-	w.Bytes(key)
-	w.Bytes(value)
-	return g.journal.append(w.Record())
+func (g *Group) Set(key, value []byte) error { return g.SetAll(map[string][]byte{string(key): value}) }
+
+// SetAll is Set for several keys. A crash leaves all of them or none.
+func (g *Group) SetAll(values map[string][]byte) error {
+	var records [][]byte
+	for key, value := range values {
+		w := newRecord(kindStable, g.id)
+		w.Text(key)
+		w.Bytes(value)
+		records = append(records, w.Record())
+	}
+	return g.journal.append(records...)
 }
 
 // Get implements raft.StableStore. An unknown key has an empty value.
