@@ -17,7 +17,8 @@ import (
 type facts struct {
 	existing      *object.Info // nil if there is no such version
 	existingKnown bool
-	listedKey     string // stands in for s3:prefix when asking whether one key may be listed
+	upload        *object.Terms // nil until it is asked for
+	listedKey     string        // stands in for s3:prefix when asking whether one key may be listed
 	lookupErr     error
 	asOf          time.Time // what time it is for policies, if not the request's start
 	volatile      bool      // a decision has used the time or the version's tags, which change without a new revision
@@ -46,17 +47,17 @@ func (s *subject) Lookup(key policy.Key, tag string) []string {
 	case policy.KeyExistingObjectTag:
 		return tagValue(s.existingTags(), tag)
 	case policy.KeyRequestObjectTag:
-		return tagValue(r.attributes.Tags, tag)
+		return tagValue(s.written().Tags, tag)
 	case policy.KeyRequestObjectTagKeys:
 		var names []string
-		for _, pair := range r.attributes.Tags {
+		for _, pair := range s.written().Tags {
 			names = append(names, pair.Name)
 		}
 		return names
 	case policy.KeyLockLegalHold:
-		return ifSet(string(r.attributes.LegalHold))
+		return ifSet(string(s.written().LegalHold))
 	case policy.KeyLockMode, policy.KeyLockRetainUntil, policy.KeyLockRemainingDays:
-		return r.retentionValue(key)
+		return s.retentionValue(key)
 	case policy.KeyReferer, policy.KeyUserAgent:
 		return ifSet(r.http.Header.Get(key.Header()))
 	}
@@ -132,10 +133,9 @@ func (s *subject) noteLookup(err error) {
 }
 
 // retentionValue describes the retention that the request sets, be it the bucket's default.
-func (r *request) retentionValue(key policy.Key) []string {
-	retention := r.attributes.Retention
-	createsVersion := r.op.action == policy.PutObject && r.op.subresource != paramUploadID
-	if retention.IsZero() && createsVersion && r.bucket.DefaultRetention != nil {
+func (s *subject) retentionValue(key policy.Key) []string {
+	r, retention := s.request, s.written().Retention
+	if retention.IsZero() && r.op.action == policy.PutObject && r.bucket.DefaultRetention != nil {
 		d := r.bucket.DefaultRetention
 		retention = object.Retention{Mode: d.Mode, Until: r.started.UTC().AddDate(d.Years, 0, d.Days)}
 	}
@@ -158,23 +158,46 @@ func (s *subject) headerValue(name string) []string {
 	case name == headerCopySource && r.source.subject != nil:
 		// Decoded, so that no spelling of a source gets around a condition.
 		return []string{r.source.bucketName + "/" + r.source.target.Key}
-	case r.op.subresource == paramUploadID && (name == headerSSE || name == headerCustomerAlgorithm):
-		return s.uploadEncryption(name)
+	case r.op.subresource == paramUploadID && isTermOfUpload(name):
+		return ifSet(termValue(s.uploadTerms(), name))
 	case r.has(name) && r.op.understands(name):
 		return []string{r.get(name)}
 	}
 	return nil
 }
 
-// uploadEncryption answers for a part or a completion, which do not repeat how their upload is encrypted.
-func (s *subject) uploadEncryption(header string) []string {
-	r := s.request
-	kind, err := r.Objects.UploadEncryption(r.bucket, r.target.Key, r.uploadID())
-	if s.noteLookup(err); err != nil {
-		return nil
+// written is what the request writes. A part and a completion are judged by what their upload was begun with.
+func (s *subject) written() *object.Attributes {
+	if s.request.op.subresource == paramUploadID {
+		return &s.uploadTerms().Attributes
 	}
-	if kind == object.SSE && header == headerSSE || kind == object.SSEC && header == headerCustomerAlgorithm {
-		return []string{aes256}
+	return &s.request.attributes
+}
+
+// uploadTerms is empty for an upload that does not exist.
+func (s *subject) uploadTerms() *object.Terms {
+	if s.upload == nil {
+		r := s.request
+		terms, err := r.Objects.UploadTerms(r.bucket, r.target.Key, r.uploadID())
+		s.upload = &terms
+		s.noteLookup(err)
 	}
-	return nil
+	return s.upload
+}
+
+func isTermOfUpload(header string) bool {
+	return header == headerACL || header == headerStorageClass || header == headerSSE || header == headerCustomerAlgorithm
+}
+
+func termValue(terms *object.Terms, header string) string {
+	switch {
+	case header == headerACL:
+		return terms.ACL
+	case header == headerStorageClass:
+		return terms.StorageClass
+	case header == headerSSE && terms.Encryption == object.SSE,
+		header == headerCustomerAlgorithm && terms.Encryption == object.SSEC:
+		return aes256
+	}
+	return ""
 }

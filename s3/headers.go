@@ -27,6 +27,7 @@ const (
 	headerLockMode          = "X-Amz-Object-Lock-Mode"
 	headerRetainUntil       = "X-Amz-Object-Lock-Retain-Until-Date"
 	headerSSE               = "X-Amz-Server-Side-Encryption"
+	headerStorageClass      = "X-Amz-Storage-Class"
 	headerTagging           = "X-Amz-Tagging"
 )
 

@@ -13,7 +13,12 @@ func (r *request) createUpload() error {
 	}
 	req := &object.CreateUploadRequest{
 		Key: r.target.Key, Attributes: r.attributes, Initiator: r.initiator(),
-		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy, NoOverwrite: r.noOverwrite(),
+		Encryption: options.encryption, ReducedRedundancy: options.reducedRedundancy,
+		Declared: object.Declared{ACL: r.get(headerACL), StorageClass: r.get(headerStorageClass)},
+	}
+	// minio-go sends a write's conditions here, and not with the completion.
+	if req.Conditions, err = r.writeConditions(); err != nil {
+		return err
 	}
 	if req.ChecksumAlgorithm, err = r.checksumAlgorithm(); err != nil {
 		return err
@@ -76,8 +81,8 @@ func (r *request) uploadKey() (*object.CustomerKey, error) {
 	if err != nil || !encryption.SSE {
 		return encryption.CustomerKey, err
 	}
-	kind, err := r.Objects.UploadEncryption(r.bucket, r.target.Key, r.uploadID())
-	if err == nil && kind != object.SSE {
+	terms, err := r.Objects.UploadTerms(r.bucket, r.target.Key, r.uploadID())
+	if err == nil && terms.Encryption != object.SSE {
 		err = invalidRequest.errorf("The upload was not begun with x-amz-server-side-encryption.")
 	}
 	return nil, err

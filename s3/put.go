@@ -51,7 +51,7 @@ func (r *request) admitWrite() (options writeOptions, err error) {
 	if err := r.checkCannedACL(); err != nil {
 		return options, err
 	}
-	switch class := r.get("X-Amz-Storage-Class"); class {
+	switch class := r.get(headerStorageClass); class {
 	case "", standardClass:
 	case "REDUCED_REDUNDANCY":
 		options.reducedRedundancy = true

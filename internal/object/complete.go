@@ -1,6 +1,7 @@
 package object
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"errors"
@@ -63,12 +64,12 @@ func (c *keyChange) complete(req *CompleteRequest) (*version, error) {
 	}
 	sum := v.Checksum
 	v.Checksum = key.sealChecksum(sum, v.digest)
-	if err := c.write(v, req.Conditions); err != nil {
+	if err := c.write(v, req.Conditions, u.conditions); err != nil {
 		return nil, err
 	}
 	v.Checksum = sum
 	c.txn.Delete(c.name.uploadKey(tableUploads, u.id))
-	c.txn.Put(c.name.uploadKey(tableCompleted, u.id), encodeCompleted(v.id))
+	c.txn.Put(c.name.uploadKey(tableCompleted, u.id), encodeCompleted(v.id, u.declared))
 	c.uploadBytes -= v.Size
 	for _, p := range unused {
 		c.uploadBytes -= p.Size
@@ -80,35 +81,28 @@ func (c *keyChange) complete(req *CompleteRequest) (*version, error) {
 }
 
 // completed returns the version that an upload became, or ErrNoSuchUpload.
-func (k keyView) completed(uploadID string) (*version, error) {
+func (k keyView) completed(uploadID string) (v *version, declared Declared, err error) {
 	upload, ok := parseIdent(uploadID)
 	if !ok {
-		return nil, noSuchUpload()
+		return nil, declared, noSuchUpload()
 	}
 	record, found, err := k.view.Get(k.name.uploadKey(tableCompleted, upload))
+	if err != nil || !found {
+		return nil, declared, cmp.Or(err, noSuchUpload())
+	}
+	id, declared, err := decodeCompleted(record)
 	if err != nil {
-		return nil, err
+		return nil, declared, err
 	}
-	if !found {
-		return nil, noSuchUpload()
+	if v, err = k.byIdent(id); err == nil && v == nil {
+		err = k.dangling("the version of a completed upload")
 	}
-	id, err := decodeCompleted(record)
-	if err != nil {
-		return nil, err
-	}
-	v, err := k.byIdent(id)
-	if err != nil {
-		return nil, err
-	}
-	if v == nil {
-		return nil, k.dangling("the version of a completed upload")
-	}
-	return v, nil
+	return v, declared, err
 }
 
 // completeAgain answers a repeated request as the first was answered, and changes nothing.
 func (c *keyChange) completeAgain(req *CompleteRequest) (*version, error) {
-	v, err := c.completed(req.UploadID)
+	v, _, err := c.completed(req.UploadID)
 	if err != nil {
 		return nil, err
 	}

@@ -122,13 +122,15 @@ func (k keyView) head() (head keyHead, err error) {
 }
 
 // write makes the object v the key's current version, if the conditions hold.
-func (c *keyChange) write(v *version, conditions WriteConditions) error {
+func (c *keyChange) write(v *version, conditions ...WriteConditions) error {
 	head, err := c.head()
 	if err != nil {
 		return err
 	}
-	if err := conditions.enforce(head); err != nil {
-		return err
+	for _, each := range conditions {
+		if err := each.enforce(head); err != nil {
+			return err
+		}
 	}
 	return c.install(head, v)
 }

@@ -162,7 +162,9 @@ type CreateUploadRequest struct {
 	ChecksumType      checksum.Type // NoType for the algorithm's default
 	Encryption        Encryption
 	ReducedRedundancy bool
-	NoOverwrite       bool // refuses early; CompleteRequest needs it too
+	Declared          Declared
+	// Conditions must hold now. IfMatch and IfNoneMatch are kept, and must hold at the completion too.
+	Conditions WriteConditions
 }
 
 // PartTarget names a part of an open upload.

@@ -2,7 +2,6 @@ package object
 
 import (
 	"context"
-	"errors"
 
 	"sgd/internal/checksum"
 )
@@ -21,10 +20,13 @@ func (s *Store) CreateUpload(ctx context.Context, b *Bucket, req *CreateUploadRe
 	if err != nil {
 		return nil, err
 	}
-	if _, err := s.admit(ref, WriteConditions{NoOverwrite: req.NoOverwrite}); err != nil {
+	if _, err := s.admit(ref, req.Conditions); err != nil {
 		return nil, err
 	}
 	err = s.change(ctx, ref, func(c *keyChange) (err error) {
+		if err := confirm(req.Conditions.Guard, false); err != nil {
+			return err
+		}
 		if u.id, err = s.newIdent(s.nextUploadStamp()); err != nil {
 			return err
 		}
@@ -44,7 +46,11 @@ func (s *Store) newUpload(ref keyRef, req *CreateUploadRequest) (*upload, error)
 			Initiated: s.now(), Initiator: req.Initiator,
 			ChecksumAlgorithm: req.ChecksumAlgorithm, ChecksumType: req.ChecksumType,
 		},
-		reducedRedundancy: req.ReducedRedundancy,
+		reducedRedundancy: req.ReducedRedundancy, declared: req.Declared,
+		conditions: WriteConditions{IfMatch: req.Conditions.IfMatch, IfNoneMatch: req.Conditions.IfNoneMatch},
+	}
+	if len(u.conditions.IfMatch)+len(u.conditions.IfNoneMatch) > MaxHeaderBytes {
+		return nil, refusef(ErrInvalidArgument, "An upload's conditions may have at most %d bytes.", MaxHeaderBytes)
 	}
 	switch algorithm := u.ChecksumAlgorithm; {
 	case u.ChecksumType == checksum.NoType && algorithm != checksum.None:
@@ -237,27 +243,4 @@ func (s *Store) ListParts(b *Bucket, key, uploadID string, req PartsRequest) (*U
 		return nil, PartsPage{}, err
 	}
 	return &u.Upload, page, nil
-}
-
-// UploadEncryption says how an upload is encrypted, be it open or completed.
-func (s *Store) UploadEncryption(b *Bucket, key, uploadID string) (kind EncryptionKind, err error) {
-	ref, err := s.locate(b, key)
-	if err != nil {
-		return kind, err
-	}
-	err = ref.read(func(k keyView) error {
-		u, err := k.openUpload(uploadID)
-		if err == nil {
-			kind = u.Encryption
-		}
-		if !errors.Is(err, ErrNoSuchUpload) {
-			return err
-		}
-		v, err := k.completed(uploadID)
-		if err == nil {
-			kind = v.Encryption
-		}
-		return err
-	})
-	return kind, err
 }

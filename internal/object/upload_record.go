@@ -15,6 +15,8 @@ type upload struct {
 	attributes        Attributes
 	sealedKey         []byte
 	reducedRedundancy bool
+	declared          Declared
+	conditions        WriteConditions // only IfMatch and IfNoneMatch
 }
 
 func (u *upload) encode() []byte {
@@ -28,6 +30,9 @@ func (u *upload) encode() []byte {
 	w.Bool(u.reducedRedundancy)
 	encodeSeal(w, u.Encryption, u.sealedKey)
 	u.attributes.encode(w)
+	u.declared.encode(w)
+	w.Text(u.conditions.IfMatch)
+	w.Text(u.conditions.IfNoneMatch)
 	return w.Record()
 }
 
@@ -41,7 +46,8 @@ func decodeUpload(b *Bucket, key string, record []byte) (*upload, error) {
 	u.ChecksumType = checksum.DecodeType(r)
 	u.reducedRedundancy = r.Bool()
 	u.Encryption, u.sealedKey = decodeSeal(r)
-	u.attributes = decodeAttributes(r)
+	u.attributes, u.declared = decodeAttributes(r), decodeDeclared(r)
+	u.conditions = WriteConditions{IfMatch: r.Text(), IfNoneMatch: r.Text()}
 	u.derive(b, key)
 	return u, r.Finish()
 }
@@ -168,14 +174,16 @@ func decodeGarbage(record []byte) (garbage, error) {
 }
 
 // encodeCompleted makes the record that leads a repeated Complete to its version.
-func encodeCompleted(version ident) []byte {
+func encodeCompleted(version ident, declared Declared) []byte {
 	w := codec.NewWriter(recordVersion)
 	w.Fixed(version[:])
+	declared.encode(w)
 	return w.Record()
 }
 
-func decodeCompleted(record []byte) (version ident, err error) {
+func decodeCompleted(record []byte) (version ident, declared Declared, err error) {
 	r := codec.NewReader("completed upload", recordVersion, record)
 	r.Fixed(version[:])
-	return version, r.Finish()
+	declared = decodeDeclared(r)
+	return version, declared, r.Finish()
 }
