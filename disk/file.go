@@ -21,6 +21,8 @@ type File struct {
 	direct bool
 	// device is the block device itself, or the one that holds the file.
 	device uint64
+	// async is nil where reads can only block.
+	async *asyncReader
 }
 
 // CreateSparse makes a new, empty file to serve as a drive.
@@ -60,6 +62,9 @@ func OpenFile(path string) (*File, error) {
 	if f.size, err = f.file.Seek(0, io.SeekEnd); err != nil {
 		return nil, errors.Join(err, f.file.Close())
 	}
+	if f.direct {
+		f.async = newAsyncReader()
+	}
 	return f, nil
 }
 
@@ -89,6 +94,13 @@ func (f *File) Direct() bool { return f.direct }
 
 // ReadAt implements Device.
 func (f *File) ReadAt(p []byte, offset int64) error {
+	if f.async != nil {
+		n, err := f.async.read(f, p, offset)
+		if err != nil || n == len(p) {
+			return err
+		}
+		p, offset = p[n:], offset+int64(n)
+	}
 	_, err := f.file.ReadAt(p, offset)
 	return err
 }
@@ -136,7 +148,12 @@ func (f *File) control(use func(fd int) error) error {
 }
 
 // Close implements Device.
-func (f *File) Close() error { return f.file.Close() }
+func (f *File) Close() error {
+	if f.async != nil {
+		f.async.retire()
+	}
+	return f.file.Close()
+}
 
 // DetectGrade asks the kernel whether the medium spins. What has no block device behind it,
 // such as a file in memory, counts as flash.
