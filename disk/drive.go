@@ -146,18 +146,29 @@ func (d *Drive) run(priority Priority, io func() error, buffer *Buffer) error {
 		d.queue.leave(priority)
 		done <- err
 	}()
-	deadline := time.NewTimer(d.options.Timeout)
+	// The last stretch is timed by itself. If the whole process has stood still, it begins when that is over.
+	last := min(d.options.Timeout/2, time.Second)
+	for _, stretch := range [...]time.Duration{d.options.Timeout - last, last} {
+		if ended, err := d.await(done, stretch); ended {
+			return err
+		}
+	}
+	hung := fmt.Errorf("%s gave %w within %v", d.Name(), ErrHung, d.options.Timeout)
+	d.Fail(hung)
+	d.abandon()
+	return hung
+}
+
+func (d *Drive) await(done <-chan error, patience time.Duration) (ended bool, err error) {
+	deadline := time.NewTimer(patience)
 	defer deadline.Stop()
 	select {
 	case err := <-done:
-		return err
-	case <-deadline.C:
-		hung := fmt.Errorf("%s gave %w within %v", d.Name(), ErrHung, d.options.Timeout)
-		d.Fail(hung)
-		d.abandon()
-		return hung
+		return true, err
 	case <-d.gone:
-		return d.Failure()
+		return true, d.Failure()
+	case <-deadline.C:
+		return false, nil
 	}
 }
 

@@ -3,9 +3,12 @@ package disk_test
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 	"testing/synctest"
@@ -208,6 +211,29 @@ func TestAHungDriveIsAFailedDrive(t *testing.T) {
 		require.False(t, drive.Readable())
 		require.ErrorIs(t, drive.Write(disk.Client, 0, 0, filled(1, 1)), disk.ErrHung)
 	})
+}
+
+// frozen stops the whole process in the middle of each flush.
+type frozen struct {
+	disk.Device
+	length time.Duration
+}
+
+func (f frozen) Flush() error {
+	script := fmt.Sprintf("kill -STOP %d; sleep %.1f; kill -CONT %[1]d", os.Getpid(), f.length.Seconds())
+	err := exec.Command("sh", "-c", script).Run()
+	time.Sleep(10 * time.Millisecond) // Overdue timers come first.
+	return errors.Join(err, f.Device.Flush())
+}
+
+func TestAPauseOfTheProcessFailsNoDrive(t *testing.T) {
+	_, device, _ := simulated(t)
+	hasty := options()
+	hasty.Timeout = 2 * time.Second
+	drive, err := disk.Open(frozen{device, hasty.Timeout + time.Second/10}, hasty)
+	require.NoError(t, err)
+	require.NoError(t, drive.Write(disk.Client, 0, 0, filled(1, 1)))
+	require.NoError(t, drive.Failure())
 }
 
 func TestPowerCutKeepsFlushedWritesAndTearsOthers(t *testing.T) {
