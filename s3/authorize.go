@@ -3,6 +3,7 @@ package s3
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 
 	"sgd/internal/object"
@@ -37,12 +38,18 @@ func (r *request) admit() (err error) {
 		if r.bucket, err = r.ownedBucket(r.bucketName, headerExpectedOwner); err != nil {
 			return err
 		}
+	} else if r.identity != nil && !r.expects(headerExpectedOwner, r.identity.Tenant.ID) {
+		return errAccessDenied()
 	}
 	if r.outOfTouch != nil && !r.readsStale() {
 		return r.outOfTouch
 	}
 	if err := r.loadPolicies(r.identity); err != nil {
 		return err
+	}
+	if r.level == onBucket && r.http.Method == http.MethodHead {
+		// Also with a denial, as on AWS: SDKs find a bucket's region with an anonymous request.
+		r.set("x-amz-bucket-region", r.bucket.Region)
 	}
 	if r.op.scope != ofForm && r.nothingCanAllow() {
 		return errAccessDenied() // before any body is read
@@ -63,6 +70,9 @@ func (r *request) admit() (err error) {
 	if err := r.authorize(r.op.actionOn(r.target.VersionID)); err != nil {
 		return r.revealAbsence(err)
 	}
+	if err := r.admitMirrored(); err != nil {
+		return err
+	}
 	if err := r.awaitReplicas(); err != nil {
 		return err
 	}
@@ -75,13 +85,17 @@ func (r *request) ownedBucket(name, ownerHeader string) (*object.Bucket, error) 
 	if err == nil {
 		err = r.hideForeign(b)
 	}
-	if err == nil && r.has(ownerHeader) && r.get(ownerHeader) != string(b.Owner) {
+	if err == nil && !r.expects(ownerHeader, b.Owner) {
 		return nil, errAccessDenied()
 	}
 	if err != nil {
 		return nil, err
 	}
 	return r.atLevel(b), nil
+}
+
+func (r *request) expects(ownerHeader string, owner tenant.AccountID) bool {
+	return !r.has(ownerHeader) || r.get(ownerHeader) == string(owner)
 }
 
 // loadPolicies finds the policies that apply to the caller and the subject. Nothing can be allowed without them,
@@ -237,8 +251,9 @@ func (r *request) hideAbsence(err error) error {
 // revealAbsence is the reverse: as on AWS, a caller who may list but not read is told that a key does not exist.
 func (r *request) revealAbsence(denial error) error {
 	if r.op.action == policy.GetObject && r.reads() && r.target.VersionID == "" && r.mayList() {
-		if _, err := r.Objects.Stat(r.bucket, r.target); isAbsence(err) {
-			return err
+		// Of a delete marker a listing shows only that the key is not there.
+		if _, err := r.Objects.Stat(r.bucket, r.target); isAbsence(err) || errors.Is(err, object.ErrMethodNotAllowed) {
+			return code(object.ErrNoSuchKey).errorf("The key does not exist.")
 		}
 	}
 	return denial

@@ -281,3 +281,11 @@ func TestPublicAccess(t *testing.T) {
 	block("RestrictPublicBuckets")
 	r.anonymous.do("GET /site/key", "").denied()
 }
+
+func TestAListerIsToldOfADeletedKeyButNotOfItsMarker(t *testing.T) {
+	r := newRig(t)
+	r.owner.do("PUT /bucket", "", withLock).ok()
+	r.owner.do("DELETE /bucket/key", "").ok()
+	r.newUser("lister", statement("Allow", "ListBucket", "bucket")).do("GET /bucket/key", "").
+		fails(404, "NoSuchKey").has("x-amz-version-id:", "x-amz-delete-marker:")
+}

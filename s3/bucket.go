@@ -116,7 +116,6 @@ func (r *request) deleteBucket() error {
 }
 
 func (r *request) headBucket() error {
-	r.set("x-amz-bucket-region", r.bucket.Region)
 	r.set("x-ntap-sg-bucket-id", r.bucket.ID.String())
 	r.set("x-ntap-sg-trace-id", r.id)
 	return nil

@@ -1,10 +1,8 @@
 package s3
 
 import (
-	"net/http"
 	"net/url"
 	"strings"
-	"sync"
 	"time"
 
 	"sgd/internal/object"
@@ -43,6 +41,11 @@ func (r *request) readCopy() (err error) {
 	if r.source.replaceTags, err = r.replaces("X-Amz-Tagging-Directive"); err != nil {
 		return err
 	}
+	// No object has annotations, so to copy them and to leave them out are the same.
+	if directive := r.get("X-Amz-Object-Annotation-Directive"); directive != "" && directive != "COPY" &&
+		directive != "EXCLUDE" {
+		return invalidArgument.errorf("x-amz-object-annotation-directive must be COPY or EXCLUDE.")
+	}
 	if err := r.readAttributes(); err != nil {
 		return err
 	}
@@ -73,7 +76,9 @@ func (r *request) admitSource(copiesTags bool) (source object.Source, err error)
 	if err := s.authorize(read); err != nil {
 		return source, err
 	}
-	source = object.Source{Bucket: s.bucket, Target: s.target, Conditions: r.readConditions(copySourcePrefix)}
+	source = object.Source{
+		Bucket: s.bucket, Target: s.target, Conditions: r.readConditions(copySourcePrefix), Forecast: new(object.Forecast),
+	}
 	source.Authorize = func(info *object.Info) error {
 		r.source.found = true
 		if err := s.authorizeOn(info, read); err != nil || !copiesTags || len(info.Tags) == 0 {
@@ -121,12 +126,15 @@ func (r *request) copyObject() error {
 		return err
 	}
 	var result *object.CopyResult
-	r.keepAlive(func() { result, err = r.Objects.Copy(r.ctx, r.bucket, req) })
+	r.keepAlive(req.Source.Forecast, func() { result, err = r.Objects.Copy(r.ctx, r.bucket, req) })
 	if err != nil {
 		return err
 	}
 	r.describeWritten(&result.Info)
-	w := r.beginCopyResult("CopyObjectResult", result.SourceVersionID, result.ETag, result.Modified)
+	r.describeCopy(object.Outlook{
+		VersionID: result.VersionID, SourceVersionID: result.SourceVersionID, Encryption: result.Encryption,
+	})
+	w := r.beginCopyResult("CopyObjectResult", result.ETag, result.Modified)
 	writeObjectChecksum(w, &result.Entry)
 	return r.sendXML()
 }
@@ -147,56 +155,30 @@ func (r *request) copyPart() error {
 		return err
 	}
 	var result *object.PartResult
-	r.keepAlive(func() { result, err = r.Objects.CopyPart(r.ctx, r.bucket, target, source, span) })
+	r.keepAlive(source.Forecast, func() { result, err = r.Objects.CopyPart(r.ctx, r.bucket, target, source, span) })
 	if err != nil {
 		return err
 	}
-	r.setEncryption(result.Encryption)
-	w := r.beginCopyResult("CopyPartResult", result.SourceVersionID, result.ETag, result.Modified)
+	r.describeCopy(object.Outlook{SourceVersionID: result.SourceVersionID, Encryption: result.Encryption})
+	w := r.beginCopyResult("CopyPartResult", result.ETag, result.Modified)
 	writePartChecksum(w, result.Checksum)
 	return r.sendXML()
 }
 
-func (r *request) beginCopyResult(root, sourceVersionID, etag string, modified time.Time) *xmldoc.Writer {
-	if sourceVersionID != object.NullVersion || r.source.bucket.Versioning != object.Unversioned {
-		r.set("x-amz-copy-source-version-id", sourceVersionID)
+// describeCopy names a null version too where versioning is suspended, as StorageGRID does for a copy.
+func (r *request) describeCopy(outlook object.Outlook) {
+	if outlook.SourceVersionID != object.NullVersion || r.source.bucket.Versioning != object.Unversioned {
+		r.set("x-amz-copy-source-version-id", outlook.SourceVersionID)
 	}
+	if outlook.VersionID != "" {
+		r.setVersionID(outlook.VersionID)
+	}
+	r.setEncryption(outlook.Encryption)
+}
+
+func (r *request) beginCopyResult(root, etag string, modified time.Time) *xmldoc.Writer {
 	w := r.beginXML(root)
 	w.Time("LastModified", modified)
 	w.Quoted("ETag", etag)
 	return w
-}
-
-// keepAlive runs work, which must leave the response alone. If that takes long, the client is sent 200 and then
-// white space, as on AWS, and finds the outcome, be it an error, in the document that follows.
-func (r *request) keepAlive(work func()) {
-	done := make(chan struct{})
-	var padding sync.WaitGroup
-	padding.Go(func() {
-		ticker := time.NewTicker(r.KeepAliveInterval)
-		defer ticker.Stop()
-		for r.writeErr == nil {
-			select {
-			case <-done:
-				return
-			case <-ticker.C:
-				r.pad()
-			}
-		}
-	})
-	defer padding.Wait()
-	defer close(done)
-	work()
-}
-
-func (r *request) pad() {
-	text := " "
-	if !r.padded {
-		r.padded, text = true, xmldoc.Declaration
-		r.set("Content-Type", "application/xml")
-		r.sendStatus(http.StatusOK)
-	}
-	if _, err := r.write([]byte(text)); err == nil {
-		r.writeErr = r.control.Flush()
-	}
 }

@@ -96,6 +96,9 @@ func parseDeletions(root *xmldoc.Element) []object.DeleteRequest {
 			IfMatch: e.Child("ETag").Word(),
 			IfSize:  xmldoc.Optional(e.Child("Size"), (*xmldoc.Element).Int64),
 		}
+		if entries[i].IfMatch == "" {
+			e.Child("ETag").Failf("cannot be empty")
+		}
 		modified := e.Child("LastModifiedTime")
 		if entries[i].IfModified = parseTime(modified.Word()); entries[i].IfModified.IsZero() {
 			modified.Failf("must be a time")

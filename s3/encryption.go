@@ -111,7 +111,7 @@ func (r *request) putEncryption() error {
 		rule := root.Need("Rule")
 		rule.Child("BucketKeyEnabled").Bool() // it concerns KMS alone
 		blocked = strings.Join(rule.Child("BlockedEncryptionTypes").Words("EncryptionType"), ",")
-		byDefault := rule.Need("ApplyServerSideEncryptionByDefault")
+		byDefault := rule.Child("ApplyServerSideEncryptionByDefault")
 		algorithm, kmsKey = byDefault.Need("SSEAlgorithm").Word(), byDefault.Child("KMSMasterKeyID").Word()
 	})
 	if err != nil {

@@ -31,11 +31,7 @@ func (r *request) getObject() error {
 		return err
 	}
 	defer o.Close()
-	if err := r.readConditions("").Check(&o.Entry); errors.Is(err, object.ErrNotModified) {
-		r.describeValidity(&o.Info)
-		r.sendStatus(http.StatusNotModified)
-		return nil
-	} else if err != nil {
+	if unchanged, err := r.checkConditions(&o.Info); unchanged || err != nil {
 		return err
 	}
 	span, err := o.Span()
@@ -84,6 +80,16 @@ func (r *request) openRequested() (o *object.Object, err error) {
 	o.Close()
 	req.Range = nil
 	return r.open(open, &req)
+}
+
+// checkConditions holds a read to its conditional headers. If the version is unchanged, it has answered 304.
+func (r *request) checkConditions(info *object.Info) (unchanged bool, err error) {
+	if err := r.readConditions("").Check(&info.Entry); !errors.Is(err, object.ErrNotModified) {
+		return false, err
+	}
+	r.describeValidity(info)
+	r.sendStatus(http.StatusNotModified)
+	return true, nil
 }
 
 // readConditions reads the four conditional headers, which have a prefix for a copy's source.

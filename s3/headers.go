@@ -41,7 +41,10 @@ func parseTime(text string) time.Time {
 	if text == "" {
 		return time.Time{}
 	}
-	for _, layout := range [...]string{"Mon, 2 Jan 2006 15:04:05 GMT", time.RFC1123Z, time.RFC850, time.ANSIC} {
+	for _, layout := range [...]string{
+		"Mon, 2 Jan 2006 15:04:05 GMT", "Mon, 2 Jan 2006 15:04:05 UTC", "Mon, 2 Jan 2006 15:04:05 -0700",
+		time.RFC850, time.ANSIC,
+	} {
 		if t, err := time.Parse(layout, text); err == nil {
 			return t
 		}

@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -46,7 +47,7 @@ func (r *request) stat() (*object.Info, error) {
 
 func (r *request) getObjectAttributes() error {
 	wanted, err := r.wantedAttributes()
-	if err != nil {
+	if err = cmp.Or(err, r.checkOverrides()); err != nil {
 		return err
 	}
 	o, err := r.open(r.Objects.Head, &object.GetRequest{})
@@ -55,6 +56,9 @@ func (r *request) getObjectAttributes() error {
 	}
 	defer o.Close()
 	if err := r.authorize(r.pick(policy.GetObject, policy.GetObjectVersion)); err != nil {
+		return err
+	}
+	if unchanged, err := r.checkConditions(&o.Info); unchanged || err != nil {
 		return err
 	}
 	w := r.beginXML("GetObjectAttributesResponse")

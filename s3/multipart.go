@@ -170,6 +170,14 @@ func parseCompletedParts(root *xmldoc.Element) (parts []object.CompletedPart, er
 }
 
 func (r *request) abortUpload() error {
+	// The key is not needed, but one that is sent is verified.
+	key, err := r.customerKey(amzPrefix)
+	if key != nil {
+		_, _, err = r.Objects.ListParts(r.bucket, r.target.Key, r.uploadID(), object.PartsRequest{CustomerKey: key})
+	}
+	if err != nil {
+		return err
+	}
 	if err := r.Objects.AbortUpload(r.ctx, r.bucket, r.target.Key, r.uploadID()); err != nil {
 		return err
 	}

@@ -3,10 +3,13 @@ package s3
 import (
 	"cmp"
 	"net"
+	"slices"
 	"strings"
 
 	"sgd/internal/object"
 	"sgd/internal/platform"
+	"sgd/s3/policy"
+	"sgd/s3/signature"
 	"sgd/s3/xmldoc"
 )
 
@@ -14,12 +17,27 @@ const statusEnabled, statusDisabled = "Enabled", "Disabled"
 
 // Origin implements object.Originator.
 func (r *request) Origin() object.Origin {
-	origin := object.Origin{Principal: "Anonymous", RequestID: r.id, Mirrored: r.has(platform.ReplicaHeader)}
+	origin := object.Origin{
+		Principal: "Anonymous", RequestID: r.id, Mirrored: slices.Contains(r.granted, policy.BypassCloudMirror),
+	}
 	origin.SourceIP, _, _ = net.SplitHostPort(r.http.RemoteAddr)
 	if r.identity != nil {
 		origin.Principal = string(r.identity.Tenant.ID)
 	}
 	return origin
+}
+
+// admitMirrored decides on a write that says it comes from CloudMirror, and so is not to be mirrored again. That takes
+// a right, and the key itself: whoever holds a URL or a form could add the header. Where the key is mirrored, the
+// claim is refused rather than ignored, or two buckets would send an object back and forth for ever.
+func (r *request) admitMirrored() error {
+	if r.reads() || r.level != onObject || !r.has(platform.ReplicaHeader) ||
+		r.signed.Mechanism == signature.V4Header && r.may(policy.BypassCloudMirror) ||
+		r.bucket.ReplicationRuleFor(r.target.Key) == nil {
+		return nil
+	}
+	return accessDenied.errorf("The bucket mirrors this key, so x-ntap-sg-replica needs %s and a V4 Authorization header.",
+		policy.BypassCloudMirror)
 }
 
 // checkDestinations refuses URNs that are not the bucket's owner's endpoints of the right type.
@@ -201,7 +219,7 @@ func (r *request) putNotification() error {
 const searchRoot = "MetadataNotificationConfiguration"
 
 func (r *request) getSearch() error {
-	w := r.beginXMLIn(searchRoot, "")
+	w := r.beginXMLIn(searchRoot, gridNamespace)
 	for _, rule := range r.bucket.Search {
 		openRule(w, rule.ID, rule.Enabled, rule.Prefix)
 		w.Open("Destination")
@@ -209,7 +227,7 @@ func (r *request) getSearch() error {
 		w.Close()
 		w.Close()
 	}
-	return r.sendXML()
+	return r.sendGridXML()
 }
 
 func (r *request) putSearch() error {

@@ -24,6 +24,9 @@ func (r *request) readForm() (err error) {
 	if acl, found := r.header["Acl"]; found {
 		r.header[headerACL] = acl
 	}
+	if level, found := r.signed.Header[headerConsistency]; found {
+		r.header[headerConsistency] = level
+	}
 	if err := r.checkHeaders(r.op.headers); err != nil {
 		return err
 	}

@@ -131,7 +131,8 @@ func (r *request) accepts(op *operation, p signature.Param) bool {
 			(r.reads() && op.subresource == "" || op.method == http.MethodPut && op.subresource == paramUploadID)
 	case "select-type":
 		return op != nil && op.subresource == "select"
-	case "accelerate", "analytics", "intelligent-tiering", "inventory", "logging", "metrics", "requestPayment",
+	case "abac", "accelerate", "analytics", "annotation", "intelligent-tiering", "inventory", "logging",
+		"max-directory-buckets", "metadataConfiguration", "metadataTable", "metrics", "requestPayment", "session",
 		"torrent", "website":
 		return false
 	case "prefix", "delimiter", "marker", "max-keys", "encoding-type", "list-type", "continuation-token",

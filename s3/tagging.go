@@ -70,9 +70,12 @@ func (r *request) setObjectTags() error {
 }
 
 func (r *request) deleteObjectTags() error {
-	if err := r.setObjectTags(); err != nil {
+	r.overwriteDenied = r.forbidsOverwrite(&r.options)
+	info, err := r.Objects.DeleteTags(r.ctx, r.bucket, r.target, &r.subject)
+	if err != nil {
 		return err
 	}
+	r.setVersionID(info.VersionID)
 	return r.sendNoContent()
 }
 

@@ -7,7 +7,7 @@ import (
 	"sgd/internal/object"
 )
 
-// headerSet is the x-amz-* headers that an operation acts on, by groups.
+// headerSet is the headers that an operation acts on, by groups: all x-amz-* ones, and those that limit a write.
 type headerSet uint32
 
 const (
@@ -25,11 +25,13 @@ const (
 	ofDeletion                          // the conditions of a delete
 	ofBypass                            // bypassing governance retention
 	ofLifecycle                         // the smallest size for a transition
+	ofETag                              // If-Match and If-None-Match
+	ofRange                             // Range, which Select refuses with a code of its own
 
 	// ofAny is what every operation acts on, and what is right to ignore.
 	ofAny = ^headerSet(0)
 	// ofWrite is what all ways of creating an object take.
-	ofWrite = ofACL | ofNewObject | ofSSE | ofCustomerKey
+	ofWrite = ofACL | ofNewObject | ofSSE | ofCustomerKey | ofETag
 )
 
 // groupOf places a header, named without amzPrefix. It is 0 for one that no write understands.
@@ -56,7 +58,7 @@ func groupOf(suffix string) headerSet {
 		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since", "Source-Expected-Bucket-Owner",
 		"Copy-Source-" + customerAlgorithm, "Copy-Source-" + customerKey, "Copy-Source-" + customerKeyMD5:
 		return ofCopySource
-	case "Tagging-Directive", "Metadata-Directive":
+	case "Tagging-Directive", "Metadata-Directive", "Object-Annotation-Directive":
 		return ofDirectives
 	case "Mp-Object-Size":
 		return ofCompletion
@@ -85,6 +87,8 @@ func headersOf(op *operation) headerSet {
 	case "GetObject", "HeadObject", "GetObjectAttributes", "ListParts":
 		return ofSignature | ofCustomerKey
 	case "SelectObjectContent":
+		return ofBody | ofCustomerKey | ofRange
+	case "AbortMultipartUpload":
 		return ofBody | ofCustomerKey
 	case "PutObject":
 		return ofBody | ofWrite
@@ -99,9 +103,9 @@ func headersOf(op *operation) headerSet {
 	case "UploadPartCopy":
 		return ofSignature | ofSSE | ofCustomerKey | ofCopySource
 	case "CompleteMultipartUpload":
-		return ofBody | ofSSE | ofCustomerKey | ofCompletion
+		return ofBody | ofSSE | ofCustomerKey | ofCompletion | ofETag
 	case "DeleteObject":
-		return ofBody | ofBypass | ofDeletion
+		return ofBody | ofBypass | ofDeletion | ofETag
 	case "DeleteObjects", "PutObjectRetention":
 		return ofBody | ofBypass
 	case "CreateBucket":
@@ -127,13 +131,16 @@ func (r *request) checkHeaders(understood headerSet) error {
 	for name := range r.header {
 		suffix, isAmz := strings.CutPrefix(name, amzPrefix)
 		switch {
-		case !isAmz && (r.reads() || !isUnsupportedOnWrites(name)):
+		case !isAmz && (r.reads() || groupOfStandard(name)&understood != 0):
 		case isAmz && strings.Contains(suffix, "Server-Side-Encryption-Customer-") && !r.secure():
 			return invalidRequest.errorf("A customer's encryption key may be sent only over HTTPS.")
 		case isAmz && groupOf(suffix)&understood != 0:
 		case isAmz && r.reads() && suffix != "Website-Redirect-Location" && suffix != "Mfa":
 		default:
 			return notImplemented.errorf("The header %.64s is not implemented for %s.", strings.ToLower(name), r.op.name)
+		}
+		if err := r.checkValue(name); err != nil {
+			return err
 		}
 	}
 	if r.has(headerConsistency) && !object.Consistency(r.get(headerConsistency)).Valid() {
@@ -143,6 +150,35 @@ func (r *request) checkHeaders(understood headerSet) error {
 	return nil
 }
 
-func isUnsupportedOnWrites(name string) bool {
-	return name == "Content-Range" || name == "If-Modified-Since" || name == "If-Unmodified-Since"
+// groupOfStandard is groupOf for HTTP's own headers, of which a write may ignore all that do not limit it.
+func groupOfStandard(name string) headerSet {
+	switch name {
+	case "If-Match", "If-None-Match":
+		return ofETag
+	case "Range":
+		return ofRange
+	case "Content-Range", "If-Range", "If-Modified-Since", "If-Unmodified-Since":
+		return 0
+	}
+	return ofAny
+}
+
+// checkValue refuses a write's condition that would count as absent, and AWS's checksums that are not implemented.
+func (r *request) checkValue(name string) error {
+	switch name {
+	case "If-Match", "If-None-Match", copySourcePrefix + "If-Match", copySourcePrefix + "If-None-Match":
+		if !r.reads() && r.get(name) == "" {
+			return invalidArgument.errorf("%s needs an ETag or *.", strings.ToLower(name))
+		}
+	case copySourcePrefix + "If-Modified-Since", copySourcePrefix + "If-Unmodified-Since":
+		if !r.reads() && parseTime(r.get(name)).IsZero() {
+			return invalidArgument.errorf("%s must be an HTTP date.", strings.ToLower(name))
+		}
+	case headerChecksumAlgorithm, "X-Amz-Sdk-Checksum-Algorithm":
+		switch algorithm := strings.ToUpper(r.get(name)); algorithm {
+		case "MD5", "SHA512", "XXHASH3", "XXHASH64", "XXHASH128":
+			return notImplemented.errorf("The checksum algorithm %s is not implemented.", algorithm)
+		}
+	}
+	return nil
 }

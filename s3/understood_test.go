@@ -83,3 +83,70 @@ func TestLargePutIsLogged(t *testing.T) {
 	require.True(t, r.recordOf(c.do("PUT /large/over", "12345").ok()).Large)
 	require.Regexp(t, `level=WARN .*above 5 GiB.* key=over size=5`, r.logged())
 }
+
+func TestNoWriteIgnoresACondition(t *testing.T) {
+	r := newRig(t)
+	c := r.owner
+	c.do("PUT /bucket", "").ok()
+	c.do("PUT /bucket/key", "data").ok()
+	conditional := []string{"PutObject", "CopyObject", "CreateMultipartUpload", "CompleteMultipartUpload", "DeleteObject"}
+	for _, op := range operations() {
+		if op.method == get || op.method == head {
+			continue
+		}
+		target := op.method + " " + [...]string{"/", "/bucket", "/bucket/key"}[op.level] + "?" + op.subresource
+		var headers []string
+		if op.copies {
+			headers = append(headers, "x-amz-copy-source: bucket/key")
+		}
+		for _, name := range []string{"If-Match", "If-None-Match"} {
+			if slices.Contains(conditional, op.name) {
+				c.do(target, "", append(headers, name+": ")...).fails(400, "InvalidArgument")
+			} else {
+				c.do(target, "", append(headers, name+": *")...).fails(501, "XNotImplemented")
+			}
+		}
+		if op.subresource != "select" {
+			c.do(target, "", append(headers, "Range: bytes=0-1")...).fails(501, "XNotImplemented")
+		}
+	}
+	c.doDigested("POST /bucket?delete", strings.Replace(deletion("key"), "</Key>", "</Key><ETag/>", 1)).
+		fails(400, "MalformedXML")
+	etag := c.do("GET /bucket/key", "").holds("data").header.Get("ETag")
+
+	const attributes = "x-amz-object-attributes: ETag"
+	c.do("GET /bucket/key?attributes", "", attributes, `If-Match: "other"`).fails(412, "PreconditionFailed")
+	c.do("GET /bucket/key?attributes", "", attributes, "If-None-Match: "+etag).is(304)
+}
+
+func TestWhatOnlyAWSHasIsNotImplemented(t *testing.T) {
+	c := newRig(t).owner
+	c.do("PUT /bucket", "").ok()
+	c.do("PUT /bucket/key", "data").ok()
+	for path, subresources := range map[string]string{
+		"/": "max-directory-buckets",
+		"/bucket": "abac accelerate analytics intelligent-tiering inventory logging metadataConfiguration metadataTable " +
+			"metrics requestPayment session website",
+		"/bucket/key": "annotation encryption torrent",
+	} {
+		for subresource := range strings.FieldsSeq(subresources) {
+			for _, method := range []string{get, put, post, del} {
+				c.do(method+" "+path+"?"+subresource+"=1", "").fails(501, "XNotImplemented")
+			}
+		}
+	}
+	for _, algorithm := range []string{"MD5", "SHA512", "XXHASH3", "XXHASH64", "XXHASH128"} {
+		name := "x-amz-checksum-" + strings.ToLower(algorithm)
+		c.do("PUT /bucket/key", "", name+": AAAA").fails(501, "XNotImplemented")
+		c.do("PUT /bucket/key", "", "x-amz-sdk-checksum-algorithm: "+algorithm, "x-amz-trailer: "+name,
+			"x-amz-content-sha256: STREAMING-UNSIGNED-PAYLOAD-TRAILER").fails(501, "XNotImplemented")
+		c.do("POST /bucket/key?uploads", "", "x-amz-checksum-algorithm: "+algorithm).fails(501, "XNotImplemented")
+	}
+	rule := func(text string) string {
+		return "<ServerSideEncryptionConfiguration><Rule>" + text + "</Rule></ServerSideEncryptionConfiguration>"
+	}
+	c.do("PUT /bucket?encryption", rule("<BlockedEncryptionTypes><EncryptionType>SSE-C</EncryptionType>"+
+		"</BlockedEncryptionTypes>")).fails(501, "XNotImplemented")
+	c.do("PUT /bucket?encryption", rule("")).fails(400, "MalformedXML")
+	c.do("GET /bucket/key", "").holds("data")
+}

@@ -10,13 +10,24 @@ import (
 // accessResolution keeps a hot object from costing a flush for every read.
 const accessResolution = time.Second
 
-// SetTags replaces a version's tags; nil deletes them. To the guard, that is an overwrite.
+// SetTags replaces a version's tags. To the guard, that is an overwrite.
 func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pair, guard Guard) (*Info, error) {
+	return s.retag(ctx, b, target, tags, guard, ByPut)
+}
+
+// DeleteTags differs from setting no tags only in what watchers hear.
+func (s *Store) DeleteTags(ctx context.Context, b *Bucket, target Target, guard Guard) (*Info, error) {
+	return s.retag(ctx, b, target, nil, guard, ByDelete)
+}
+
+func (s *Store) retag(
+	ctx context.Context, b *Bucket, target Target, tags []Pair, guard Guard, cause Cause,
+) (*Info, error) {
 	tags, err := validTags(tags, MaxObjectTags)
 	if err != nil {
 		return nil, err
 	}
-	info, err := s.amend(ctx, b, target, Retagged, func(v *version) error {
+	info, err := s.amend(ctx, b, target, Retagged, cause, func(v *version) error {
 		if err := confirm(guard, true); err != nil {
 			return err
 		}
@@ -32,7 +43,7 @@ func (s *Store) SetTags(ctx context.Context, b *Bucket, target Target, tags []Pa
 // amend changes a version's record and leaves its data and its place alone. A full node still changes
 // locks, because lifting one is how space is freed and setting one must never have to wait.
 func (s *Store) amend(
-	ctx context.Context, b *Bucket, target Target, kind ChangeKind, edit func(*version) error,
+	ctx context.Context, b *Bucket, target Target, kind ChangeKind, cause Cause, edit func(*version) error,
 ) (*Info, error) {
 	ref, err := s.locate(b, target.Key)
 	if err != nil {
@@ -53,6 +64,7 @@ func (s *Store) amend(
 		}
 		c.queueAmended(v, &before, kind == Retagged)
 		c.put(v)
+		c.cause = cause
 		c.note(kind, v)
 		info = v.describe(c.bucket)
 		return nil

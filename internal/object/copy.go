@@ -58,6 +58,7 @@ func (s *Store) openSource(ctx context.Context, source *Source, r *Range) (*Obje
 		o.Close()
 		return nil, preconditionFailed()
 	}
+	source.Forecast.expectSource(o.VersionID)
 	s.Touch(ctx, source.Bucket, &o.Info)
 	return o, nil
 }
@@ -87,6 +88,7 @@ func (s *Store) copyData(
 	return s.Put(ctx, b, &PutRequest{
 		Key: req.Key, Body: data, Attributes: req.attributesFrom(&source.Attributes),
 		Encryption: encryption, ReducedRedundancy: req.ReducedRedundancy, Conditions: req.Conditions, Cause: ByCopy,
+		forecast: req.Source.Forecast,
 	})
 }
 

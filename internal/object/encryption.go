@@ -25,8 +25,8 @@ func (s *Store) newKey(ref keyRef, e Encryption) (objectKey, error) {
 	switch {
 	case e.SSE && e.CustomerKey != nil:
 		return objectKey{}, refuse(ErrInvalidArgument, "SSE and a customer's key exclude each other.")
-	case e.CustomerKey != nil && ref.bucket.ReplicationRuleFor(ref.key) != nil:
-		return objectKey{}, refuse(ErrInvalidRequest, "An object that CloudMirror copies cannot have a customer's key.")
+	case e.CustomerKey != nil && ref.bucket.Replication != nil:
+		return objectKey{}, unmirrorable()
 	case e.CustomerKey != nil && len(ref.bucket.Links) > 0:
 		return objectKey{}, refuse(ErrInvalidRequest, "A bucket with cross-grid replication takes no customer's key.")
 	case e.CustomerKey != nil:
@@ -113,4 +113,8 @@ func (k objectKey) withheld() bool { return k.kind == SSEC && k.plain == nil }
 
 func missingCustomerKey() error {
 	return refuse(ErrInvalidRequest, "The data is encrypted with a customer's key, which is missing.")
+}
+
+func unmirrorable() error {
+	return refuse(ErrInvalidRequest, "A bucket with CloudMirror takes no customer's key.")
 }

@@ -54,6 +54,7 @@ const (
 	ErrBucketAlreadyOwnedByYou  Code = "BucketAlreadyOwnedByYou"
 	ErrBucketNotEmpty           Code = "BucketNotEmpty"
 	ErrInvalidBucketState       Code = "InvalidBucketState"
+	ErrOperationAborted         Code = "OperationAborted"
 	ErrRestoreAlreadyInProgress Code = "RestoreAlreadyInProgress"
 
 	// 412

@@ -12,12 +12,13 @@ import (
 // keyChange is one transaction on one key. Like its Txn it does not see its own writes, so it makes one step:
 // it installs, removes or rewrites a version, with at most the upload that goes with it.
 type keyChange struct {
-	keyView // with the bucket as it is now
-	store   *Store
-	txn     *meta.Txn
-	ctx     context.Context
-	cause   Cause
-	noted   Change // reused for each note
+	keyView  // with the bucket as it is now
+	store    *Store
+	txn      *meta.Txn
+	ctx      context.Context
+	cause    Cause
+	forecast *Forecast // of a copy
+	noted    Change    // reused for each note
 
 	objects, markers, bytes int64 // what the bucket gains
 	uploadBytes             int64 // what open uploads gain
@@ -93,6 +94,14 @@ type keyHead struct {
 	replaced *version // the null version, if the new one will be null too
 }
 
+// stamp is what a new version's must exceed.
+func (h keyHead) stamp() uint64 {
+	if h.current == nil {
+		return 0
+	}
+	return h.current.id.stamp()
+}
+
 // historyIfVersioned saves a look-up. It is exact in a change that commits, which no later settings have overtaken.
 func (k keyView) historyIfVersioned() (history, error) {
 	if k.bucket.Versioning == Unversioned {
@@ -132,19 +141,22 @@ func (c *keyChange) write(v *version, conditions ...WriteConditions) error {
 			return err
 		}
 	}
+	// CloudMirror may have been configured since the write, or its upload, began.
+	if v.Encryption == SSEC && c.bucket.Replication != nil {
+		return unmirrorable()
+	}
 	return c.install(head, v)
 }
 
 // install makes v, an object or a delete marker, the key's current version, and gives it its ID and its times.
 func (c *keyChange) install(head keyHead, v *version) (err error) {
-	var newest uint64
-	if head.current != nil {
-		newest = head.current.id.stamp()
-	}
-	if v.id, err = c.store.newIdent(c.store.stampAfter(newest)); err != nil {
+	if v.id, err = c.store.newIdent(c.store.stampAfter(head.stamp())); err != nil {
 		return err
 	}
 	v.Key, v.null = c.key, c.bucket.Versioning != VersioningEnabled
+	if err := c.forecast.settle(v, head); err != nil {
+		return err
+	}
 	c.store.stampTimes(c.bucket, v)
 	v.derive()
 	c.queueNew(v)

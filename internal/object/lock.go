@@ -80,7 +80,7 @@ func (s *Store) SetRetention(
 	if err != nil {
 		return nil, err
 	}
-	return s.amend(ctx, b, target, Relocked, func(v *version) error {
+	return s.amend(ctx, b, target, Relocked, ByPut, func(v *version) error {
 		if err := confirm(guard, false); err != nil {
 			return err
 		}
@@ -104,7 +104,7 @@ func (s *Store) SetLegalHold(
 	if err := hold.validate(); err != nil {
 		return nil, err
 	}
-	return s.amend(ctx, b, target, Relocked, func(v *version) error {
+	return s.amend(ctx, b, target, Relocked, ByPut, func(v *version) error {
 		if err := confirm(guard, false); err != nil {
 			return err
 		}

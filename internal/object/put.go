@@ -28,6 +28,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	if err != nil {
 		return nil, err
 	}
+	req.forecast.expectVersion(s, ref, key.kind)
 	stored, err := s.ingest(ctx, &ingestion{
 		ref: ref, body: req.Body, attributes: &v.Attributes, key: key, reducedRedundancy: req.ReducedRedundancy,
 		maxSize: MaxObjectSize, room: room,
@@ -44,7 +45,7 @@ func (s *Store) Put(ctx context.Context, b *Bucket, req *PutRequest) (*Info, err
 	}
 	var info *Info
 	err = s.change(ctx, ref, func(c *keyChange) error {
-		c.cause = cmp.Or(req.Cause, ByPut)
+		c.cause, c.forecast = cmp.Or(req.Cause, ByPut), req.forecast
 		written := *v // The bucket's settings go into it, and may be others at the next attempt.
 		if err := c.write(&written, req.Conditions); err != nil {
 			return err

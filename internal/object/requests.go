@@ -60,6 +60,8 @@ type PutRequest struct {
 	ReducedRedundancy bool
 	Conditions        WriteConditions
 	Cause             Cause // zero for ByPut
+
+	forecast *Forecast
 }
 
 // GetRequest describes GetObject and HeadObject.
@@ -88,6 +90,7 @@ type Source struct {
 	Conditions  ReadConditions // any that fails is ErrPreconditionFailed
 	// Authorize, if set, sees the version that is about to be copied. Its error ends the copy.
 	Authorize func(*Info) error
+	Forecast  *Forecast // optional
 }
 
 // CopyRequest describes CopyObject.
@@ -173,6 +176,8 @@ type PartTarget struct {
 	Number        int
 	CustomerKey   *CustomerKey
 	Guard         Guard
+
+	forecast *Forecast
 }
 
 // PartResult is the outcome of UploadPart and UploadPartCopy.

@@ -94,6 +94,7 @@ func (s *Store) PutPart(ctx context.Context, b *Bucket, target PartTarget, data 
 	if err != nil {
 		return nil, err
 	}
+	target.forecast.expectPart(in.key.kind)
 	stored, err := s.ingest(ctx, in)
 	if err != nil {
 		return nil, err
@@ -187,6 +188,7 @@ func (s *Store) CopyPart(
 	if err != nil {
 		return nil, err
 	}
+	target.forecast = source.Forecast
 	result, err := s.PutPart(ctx, b, target, data)
 	if err == nil {
 		result.SourceVersionID = o.VersionID

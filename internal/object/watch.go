@@ -28,6 +28,7 @@ type Cause uint8
 
 // The causes.
 const (
+	// ByPut and ByDelete are also the requests of those names on a version's tags and locks.
 	ByPut Cause = iota + 1
 	ByPost
 	ByCopy

@@ -40,7 +40,8 @@ func TestWatchersSeeEveryChange(t *testing.T) {
 		expect(err, seen{Created, ByCopy, false})
 	}
 	_, err := r.SetTags(r.ctx, b, Target{Key: "k"}, nil, nil)
-	expect(err, seen{kind: Retagged})
+	expect(err, seen{Retagged, ByPut, false})
+	expect(errOf(r.DeleteTags(r.ctx, b, Target{Key: "k"}, nil)), seen{Retagged, ByDelete, false})
 	u := r.begin(b, &CreateUploadRequest{Key: "parts"})
 	done := completion(u, r.part(b, u, 1, "part"))
 	r.complete(b, done)
@@ -53,7 +54,7 @@ func TestWatchersSeeEveryChange(t *testing.T) {
 	b = r.lockBucket()
 	version := r.put(b, "k", "one").VersionID
 	_, err = r.SetLegalHold(r.ctx, b, Target{Key: "k"}, HoldOff, nil)
-	expect(err, seen{Created, ByPut, false}, seen{kind: Relocked})
+	expect(err, seen{Created, ByPut, false}, seen{Relocked, ByPut, false})
 	expect(r.Expire(r.ctx, b, newest(b)), seen{Created, ByRule, true})
 	expect(r.Remove(r.ctx, b, newest(b)), seen{Removed, ByRule, true})
 	r.delete(b, "k", "")

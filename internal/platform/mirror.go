@@ -24,6 +24,7 @@ import (
 )
 
 // ReplicaHeader marks CloudMirror's requests. What they change is not mirrored again, so there are no loops.
+// The S3 handler honours it only from a caller with s3:BypassCloudMirror.
 const ReplicaHeader = "X-Ntap-Sg-Replica"
 
 const testKey = "x-ntap-sg-endpoint-test"

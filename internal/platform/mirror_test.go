@@ -186,9 +186,8 @@ func TestAHungDestinationIsGivenUpOn(t *testing.T) {
 	require.NoError(t, from.Delete(t.Context(), from.account, saved.URN, true))
 }
 
-func TestCustomersKeysAreRefusedWhereARuleMirrors(t *testing.T) {
+func TestCustomersKeysAreRefusedInAMirroredBucket(t *testing.T) {
 	from, _, urn := mirroredPair(t, false, false)
-	from.do("PUT /bucket?replication", replication(replicationRule("mirrored/", urn, "")))
 	key := make([]byte, 32)
 	sum := md5.Sum(key)
 	const prefix = "X-Amz-Server-Side-Encryption-Customer-"
@@ -196,10 +195,17 @@ func TestCustomersKeysAreRefusedWhereARuleMirrors(t *testing.T) {
 		prefix + "Algorithm: AES256", prefix + "Key: " + base64.StdEncoding.EncodeToString(key),
 		prefix + "Key-Md5: " + base64.StdEncoding.EncodeToString(sum[:]),
 	}
-	for _, line := range []string{"PUT /bucket/mirrored/key", "POST /bucket/mirrored/key?uploads"} {
+	from.do("DELETE /bucket?replication", "")
+	upload := "/bucket/mirrored/key?uploadId=" +
+		from.do("POST /bucket/mirrored/key?uploads", "", headers...).field("UploadId")
+	etag := from.do("PUT "+upload+"&partNumber=1", "data", headers...).header.Get("ETag")
+	from.do("PUT /bucket?replication", replication(replicationRule("mirrored/", urn, "")))
+	parts := "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>" + etag +
+		"</ETag></Part></CompleteMultipartUpload>"
+	require.Contains(t, from.try("POST "+upload, parts, headers...).body, "CloudMirror")
+	for _, line := range []string{"PUT /bucket/mirrored/key", "POST /bucket/mirrored/key?uploads", "PUT /bucket/other"} {
 		require.Contains(t, from.try(line, "", headers...).body, "CloudMirror")
 	}
-	from.do("PUT /bucket/other", "data", headers...)
 	require.Zero(t, from.drain(urn).Progress)
 }
 

@@ -189,3 +189,17 @@ func TestPuttingTagsAnnouncesAnObjectAgain(t *testing.T) {
 	s.drain(urn)
 	require.Equal(t, []string{"ObjectCreated:Put", "ObjectCreated:Put"}, namesOf(eventsByKey(t, hook.received())["key"]))
 }
+
+func TestOnlyTheCurrentVersionIsAnnouncedAgainEvenWithoutTags(t *testing.T) {
+	s, hook, urn := hookedSite(t)
+	s.setVersioning("Enabled")
+	older := s.do("PUT /bucket/key", "").header.Get("x-amz-version-id")
+	s.upload("/bucket/key", []string{"data"})
+	s.do("PUT /bucket/key?tagging&versionId="+older, tagging("a", "b"))
+	s.do("PUT /bucket/key?tagging", "<Tagging><TagSet/></Tagging>")
+	s.do("PUT /bucket?notification", notification(topic(urn, "", "s3:ObjectCreated:CompleteMultipartUpload")))
+	s.do("PUT /bucket/key?tagging", tagging("a", "b"))
+	s.drain(urn)
+	const put, completed = "ObjectCreated:Put", "ObjectCreated:CompleteMultipartUpload"
+	require.Equal(t, []string{put, completed, put, completed}, namesOf(eventsByKey(t, hook.received())["key"]))
+}

@@ -52,11 +52,11 @@ func watch(txn *meta.Txn, c *object.Change) {
 			StorageClass: rule.StorageClass,
 		})
 	}
-	if event == object.EventTagsPut && c.Bucket.NotificationRuleFor(event, v.Key) == nil {
-		event = object.EventPut // Putting an object's tags is how StorageGRID's users have it announced again.
-	}
-	if rule := c.Bucket.NotificationRuleFor(event, v.Key); rule != nil {
-		add(kindNotification, rule.Destination, notificationOf(c, event, rule.ID))
+	for _, announced := range announcementsOf(c, event) {
+		if rule := c.Bucket.NotificationRuleFor(announced, v.Key); rule != nil {
+			add(kindNotification, rule.Destination, notificationOf(c, announced, rule.ID))
+			break
+		}
 	}
 	if rule := c.Bucket.SearchRuleFor(v.Key); rule != nil && isIndexed(c) {
 		add(kindSearch, rule.Destination, change{BucketID: c.Bucket.ID.String(), VersionID: v.VersionID})
@@ -77,7 +77,7 @@ func eventOf(c *object.Change) string {
 		return object.EventExpired
 	case c.Kind == object.Removed:
 		return object.EventDeleted
-	case c.Kind == object.Retagged && len(c.Version.Tags) == 0:
+	case c.Kind == object.Retagged && c.Cause != object.ByPut && len(c.Version.Tags) == 0:
 		return object.EventTagsDeleted
 	case c.Kind == object.Retagged:
 		return object.EventTagsPut
@@ -85,6 +85,19 @@ func eventOf(c *object.Change) string {
 		return object.EventRestoreAsked
 	}
 	return ""
+}
+
+// announcementsOf lists the events that a change can be sent as, of which the first that a rule asks for is sent.
+// Putting an object's tags is how StorageGRID's users have it announced again. An older version is not: receivers take
+// a key's latest creation for its content.
+func announcementsOf(c *object.Change, event string) []string {
+	switch {
+	case event != object.EventTagsPut || c.Cause != object.ByPut || !c.Version.IsLatest:
+		return []string{event}
+	case c.Version.PartCount > 0:
+		return []string{event, object.EventPut, object.EventUploadCompleted}
+	}
+	return []string{event, object.EventPut}
 }
 
 func creationBy(cause object.Cause) string {

@@ -72,6 +72,7 @@ const (
 	GetObjectRetention
 	PutObjectRetention
 	BypassGovernanceRetention
+	BypassCloudMirror
 	GetObjectTagging
 	GetObjectVersionTagging
 	PutObjectTagging
@@ -147,6 +148,7 @@ var actionNames = [actionCount]string{
 	GetObjectRetention:               "GetObjectRetention",
 	PutObjectRetention:               "PutObjectRetention",
 	BypassGovernanceRetention:        "BypassGovernanceRetention",
+	BypassCloudMirror:                "BypassCloudMirror",
 	GetObjectTagging:                 "GetObjectTagging",
 	GetObjectVersionTagging:          "GetObjectVersionTagging",
 	PutObjectTagging:                 "PutObjectTagging",
