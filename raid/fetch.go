@@ -2,6 +2,9 @@ package raid
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/maypok86/otter/v2"
 
@@ -42,13 +45,27 @@ func (s *Store) Read(priority disk.Priority, run Run) (Rows, error) {
 	rows, err := s.readRows(priority, segment, run.Column, first, RowsFor(run.Offset+run.Length)-first)
 	if err != nil {
 		rows.Release()
-		return Rows{}, err
+		return Rows{}, s.unlessMoved(segment, err)
 	}
 	rows.Payload = rows.Payload[run.Offset%Payload:][:run.Length]
 	if cached {
 		s.cache.Set(run, bytes.Clone(rows.Payload))
 	}
 	return rows, nil
+}
+
+// unlessMoved lets bytes count as lost only where the table still has them. The other nodes reuse the extents of a
+// reader that was paused or cut off for long.
+func (s *Store) unlessMoved(read *Segment, failure error) error {
+	if !errors.Is(failure, ErrUnreadable) || errors.Is(failure, ErrAway) {
+		return failure
+	}
+	if s.catalog.Sync() == nil {
+		if now, listed := s.Segment(read.ID); listed && slices.Equal(now.Extents, read.Extents) {
+			return failure
+		}
+	}
+	return fmt.Errorf("%w: segment %d may have moved while it was read", ErrRegroup, read.ID)
 }
 
 // readRows is Pool.ReadRows, and queues the repair of what it finds.

@@ -36,6 +36,8 @@ type table struct {
 	last  raid.SegmentID
 	// released has the extents that the table no longer names, by their segments' nonces.
 	released map[uint64][]raid.Extent
+	// catchUp, if set, is what a Sync finds out.
+	catchUp func() error
 }
 
 type reservation struct {
@@ -84,13 +86,20 @@ func (t *table) Collect() {
 	}
 }
 
-func (*table) Sync() error                       { return nil }
+func (t *table) Sync() error {
+	if t.catchUp == nil {
+		return nil
+	}
+	return t.catchUp()
+}
+
 func (*table) Session() uint64                   { return 1 }
 func (*table) IsFenced(disk.NodeID, uint64) bool { return false }
 
 type rig struct {
 	*raid.Store
 	t      *testing.T
+	table  *table
 	random *rand.Rand
 	power  simdisk.Power
 	media  map[disk.DriveID]*simdisk.Disk
@@ -107,7 +116,7 @@ func newRig(t *testing.T, drives int) *rig {
 		Pool:    raid.NewPool(extentSize, &disk.Buffers{}, rand.New(rand.NewPCG(3, 4))),
 		Catalog: catalog, Sessions: catalog, Log: slog.New(slog.DiscardHandler),
 	})
-	catalog.store = r.Store
+	catalog.store, r.table = r.Store, catalog
 	t.Cleanup(r.Close)
 	for range drives {
 		r.addDrive(disk.NodeID{}, "", 64)

@@ -156,6 +156,8 @@ func explainStorage(err error) *refusal {
 	switch {
 	case is(raid.ErrAway), is(raid.ErrRegroup):
 		return serviceUnavailable.refusal("Too many of the nodes that hold the data are down.")
+	case is(blob.ErrMoved):
+		return serviceUnavailable.refusal("The object changed while it was read. Try again.")
 	case is(cloud.ErrUnavailable):
 		return serviceUnavailable.refusal("The Cloud Storage Pool that holds the data cannot be used now.")
 	case is(raid.ErrUnreadable), is(body.ErrDamaged), is(cloud.ErrDamaged), is(cloud.ErrMissing):
@@ -164,7 +166,7 @@ func explainStorage(err error) *refusal {
 		return insufficientStorage.refusal("The node is full. Reads and deletes still work.")
 	case is(blob.ErrOverloaded):
 		return slowDown.refusal("The node is overloaded. Try again.")
-	case is(raid.ErrTooFewDrives):
+	case is(raid.ErrTooFewDrives), is(raid.ErrAbsent):
 		return serviceUnavailable.refusal("Too few drives are healthy to store the data safely.")
 	case is(ilm.ErrUnachievable):
 		return serviceUnavailable.refusal("The placement that ILM requires cannot be achieved now.")

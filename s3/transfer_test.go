@@ -232,6 +232,8 @@ func TestStorageErrors(t *testing.T) {
 		blob.ErrOverloaded: "503 SlowDown", meta.ErrUnavailable: "503 ServiceUnavailable",
 		raid.ErrTooFewDrives: "503 ServiceUnavailable", ilm.ErrUnachievable: "503 ServiceUnavailable",
 		context.DeadlineExceeded: "503 ServiceUnavailable", ilm.ErrCreationTime: "400 InvalidRequest",
+		raid.ErrAway: "503 ServiceUnavailable", raid.ErrRegroup: "503 ServiceUnavailable",
+		raid.ErrAbsent: "503 ServiceUnavailable", blob.ErrMoved: "503 ServiceUnavailable",
 		raid.ErrUnreadable: "500 InternalError", io.ErrClosedPipe: "500 InternalError",
 	} {
 		explained := explainStorage(fmt.Errorf("/dev/sdz: %w", err))

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -114,7 +115,7 @@ func TestBadRequests(t *testing.T) {
 func TestErrorCodes(t *testing.T) {
 	for cause, status := range map[error]int{
 		tenant.ErrHasBuckets: 409, tenant.ErrLimit: 409, meta.ErrFull: 507, meta.ErrUnavailable: 503,
-		errors.New("anything else"): 500,
+		context.DeadlineExceeded: 503, errors.New("anything else"): 500,
 	} {
 		require.Equal(t, status, toError(fmt.Errorf("context: %w", cause)).Code.status())
 	}

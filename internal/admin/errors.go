@@ -25,6 +25,7 @@ import (
 	"sgd/internal/platform/crossgrid"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
+	"sgd/raid"
 	"sgd/s3/policy"
 )
 
@@ -171,6 +172,9 @@ func errorKinds() []errorKind {
 		{alerting.ErrUndelivered, CodeRefused},
 		{meta.ErrFull, CodeFull},
 		{meta.ErrUnavailable, CodeUnavailable},
+		{raid.ErrAway, CodeUnavailable},
+		{raid.ErrRegroup, CodeUnavailable},
 		{context.Canceled, CodeUnavailable},
+		{context.DeadlineExceeded, CodeUnavailable},
 	}
 }

@@ -120,7 +120,7 @@ func (l *Lease) holdStretch(s stretch) error {
 			l.held[run.Segment] = true
 			unreachable = cmp.Or(unreachable, l.store.Segments.Reachable(run))
 		}
-		failure, reachable = cmp.Or(failure, unreachable), reachable || unreachable == nil
+		failure, reachable = errors.Join(failure, unreachable), reachable || unreachable == nil
 	}
 	if reachable {
 		return nil

@@ -120,7 +120,7 @@ func (s *Store) readStretch(priority disk.Priority, part stretch) (raid.Rows, er
 			return rows, nil
 		}
 		rows.Release()
-		failure = cmp.Or(failure, err)
+		failure = errors.Join(failure, err) // One that is only away is worth waiting for.
 	}
 	return raid.Rows{}, cmp.Or(failure, raid.ErrUnreadable)
 }

@@ -47,11 +47,14 @@ func (v *View) Counter(key []byte) (int64, error) { return counterOf(v.Get(key))
 // ends early if that node is lost, so whoever scans does it within Use, Group.Read or Group.Update, which then fail.
 func (v *View) Scan(prefix []byte) Iterator { return v.source.scan(prefix) }
 
+// Err is why an iterator has ended early, or nil. It is for a scan outside Use.
+func (v *View) Err() error { return v.source.err() }
+
 // Use runs read and closes the view.
 func (v *View) Use(read func(*View) error) error {
 	defer v.Close()
 	err := read(v)
-	if broken := v.source.err(); broken != nil {
+	if broken := v.Err(); broken != nil {
 		return broken
 	}
 	return err

@@ -190,5 +190,6 @@ func (k keyView) eachPart(upload ident, from int, visit func(*part) bool) error 
 			return err
 		}
 	}
-	return nil
+	// An open Object keeps its view, which may be on a node that has gone.
+	return k.view.Err()
 }

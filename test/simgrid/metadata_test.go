@@ -48,6 +48,7 @@ func TestMetadata(t *testing.T) {
 	t.Run("every node scans alike", func(t *testing.T) { scans(t, g) })
 	t.Run("a stuck leader does not hold up the probes of other nodes", func(t *testing.T) { stuckLeader(t, g) })
 	t.Run("a deposed leader answers nothing", func(t *testing.T) { deposedLeader(t, g) })
+	t.Run("a scan that loses its node says so", func(t *testing.T) { brokenScan(t, g) })
 }
 
 func latchesAndGuards(t *testing.T, g *grid) {
@@ -123,6 +124,21 @@ func scans(t *testing.T, g *grid) {
 		})
 		assert.Equal(t, 500, rows)
 	}
+}
+
+func brokenScan(t *testing.T, g *grid) {
+	voters := g.nodes[0].overview().Groups[1].Voters
+	reader := g.nodes[slices.IndexFunc(g.nodes, func(n *node) bool { return !slices.Contains(voters, n.Node) })]
+	var view *meta.View
+	g.retry(func() (err error) {
+		view, err = reader.partition().View()
+		return err
+	})
+	defer view.Close()
+	reader.port.Stall(true)
+	defer reader.port.Stall(false)
+	assert.False(t, view.Scan([]byte("k")).Valid())
+	assert.ErrorIs(t, view.Err(), meta.ErrUnavailable)
 }
 
 // The watchdog restarts a node whose probe does not return.
