@@ -6,13 +6,14 @@ import (
 	"sync"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 // ErrReplaced reports work that was stopped because its policy is being replaced.
 var ErrReplaced = errors.New("the ILM policy has been replaced")
 
 // revisionKey is in each partition. Its counter is the latest revision of the policy that it has heard of.
-const revisionKey = "i"
+const revisionKey = string(tables.ILMRevision)
 
 // underPolicy returns a context whose changes to objects are refused once a later policy is in force. That stops
 // work on other nodes, such as that of a node which has not noticed that it no longer leads.

@@ -8,11 +8,12 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/object"
 )
 
 const (
-	stateKey     = "I"
+	stateKey     = string(tables.ILMState)
 	stateVersion = 1
 )
 

@@ -8,6 +8,7 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/roster"
 	"sgd/raid"
 )
@@ -18,11 +19,11 @@ const PageSize = 64 << 20
 // The tables that this package keeps in a partition.
 const (
 	// pageTable: scope, blob ID, page number (4 bytes).
-	pageTable = 'p'
+	pageTable = tables.BlobPages
 	// markerTable: scope, blob ID.
-	markerTable = 'x'
+	markerTable = tables.BlobMarkers
 	// liveTable: segment ID (8 bytes). Its values are counters.
-	liveTable = 'l'
+	liveTable = tables.LiveBytes
 
 	pageVersion   = 1
 	markerVersion = 1

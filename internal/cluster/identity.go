@@ -13,6 +13,7 @@ import (
 	"sgd/internal/certs"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/peer"
 	"sgd/internal/roster"
 	"sgd/internal/secret"
@@ -22,7 +23,7 @@ import (
 
 const (
 	// identityKey is in the local group, so the drives and the master key are enough to bring a member back.
-	identityKey     = "i"
+	identityKey     = string(tables.Identity)
 	identityVersion = 1
 )
 

@@ -16,6 +16,7 @@ import (
 	"sgd/disk"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/peer"
 	"sgd/internal/roster"
 )
@@ -29,7 +30,7 @@ const (
 
 const (
 	// tokenTable is in the grid group: the hash of a token's secret.
-	tokenTable   = 'j'
+	tokenTable   = tables.JoinTokens
 	tokenVersion = 1
 	tokenPrefix  = "sgd-"
 	checkSize    = 4

@@ -12,6 +12,7 @@ import (
 	"sgd/disk"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/raid"
 )
 
@@ -24,7 +25,7 @@ const (
 	scrubStep = 5 * time.Second
 
 	// scrubKey is in the local group.
-	scrubKey     = "s"
+	scrubKey     = string(tables.Scrub)
 	scrubVersion = 1
 )
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"sgd/internal/meta/tables"
 )
 
 // Group is one ordered key-value space, whether or not this node has a replica of it.
@@ -194,7 +196,7 @@ func (g *Group) Probe(ctx context.Context) {
 	if open, err := r.begin(ctx, []byte(probeLatch)); err == nil {
 		_, _ = g.decide(ctx, open, func(txn *Txn) error { // A refusal is an answer too.
 			txn.AllowWhenFull()
-			txn.RequireAtMost([]byte("w"), 0, nil)
+			txn.RequireAtMost([]byte{tables.Probe}, 0, nil)
 			return nil
 		})
 	}

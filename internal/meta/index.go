@@ -13,6 +13,8 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
+
+	"sgd/internal/meta/tables"
 )
 
 // ErrJournalBehind reports drives that lack changes which this node has applied.
@@ -42,7 +44,7 @@ type index struct {
 const (
 	prefixSize = 4
 	// ownTable is the first byte of the keys that this package keeps in each group.
-	ownTable   = 0
+	ownTable   = tables.Own
 	appliedKey = "\x00applied"
 	digestKey  = "\x00digest"
 )

@@ -8,13 +8,14 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
 )
 
 const (
-	keyRecordKey     = "K"
+	keyRecordKey     = string(tables.KeyFingerprint)
 	keyRecordVersion = 1
 )
 

@@ -13,6 +13,7 @@ import (
 	"sgd/internal/cloud"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/platform/outbox"
 )
 
@@ -20,9 +21,9 @@ import (
 
 // Tables of a partition.
 const (
-	tableCloudCounters = 'r' // pool ID, which counter
-	tableIntents       = 't' // name, copy ID: an upload to a pool that may be under way
-	tableAbandoned     = 'y' // name, copy ID: an upload that was given up, to delete once more
+	tableCloudCounters = tables.CloudCounters  // pool ID, which counter
+	tableIntents       = tables.CloudIntents   // name, copy ID: an upload to a pool that may be under way
+	tableAbandoned     = tables.CloudAbandoned // name, copy ID: an upload that was given up, to delete once more
 
 	counterIntents = 'u'
 )

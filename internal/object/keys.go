@@ -10,28 +10,29 @@ import (
 	"github.com/google/uuid"
 
 	"sgd/internal/codec"
+	"sgd/internal/meta/tables"
 	"sgd/internal/tenant"
 )
 
 // Tables of the grid group.
 const (
-	tableBuckets = 'b' // name: the bucket
-	tableOwned   = 'B' // account, 0, name: nothing
+	tableBuckets = tables.Buckets      // name: the bucket
+	tableOwned   = tables.BucketsOwned // account, 0, name: nothing
 )
 
 // Tables of a partition. A name is the bucket's ID, the escaped key and a terminator.
 const (
-	tableLive      = 'a' // bucket ID: the bucket takes changes
-	tableRetired   = 'z' // bucket ID: the bucket is deleted and not yet cleared away
-	tableCounters  = 'c' // bucket ID, which counter
-	tableQuota     = 'q' // account: counter of the bytes that count against its quota
-	tableCurrent   = 'o' // name: the current version, unless it is a delete marker
-	tableVersions  = 'v' // name, inverted ID: noncurrent versions and all delete markers
-	tableHistory   = 'h' // name: where in tableVersions the current marker and the null version are
-	tableUploads   = 'u' // name, upload ID: an open upload
-	tableParts     = 'm' // name, upload ID, part number: a part
-	tableCompleted = 'k' // name, upload ID: the version that the upload became
-	tableGarbage   = 'g' // name, upload ID: parts to drop
+	tableLive      = tables.LiveBuckets      // bucket ID: the bucket takes changes
+	tableRetired   = tables.RetiredBuckets   // bucket ID: the bucket is deleted and not yet cleared away
+	tableCounters  = tables.BucketCounters   // bucket ID, which counter
+	tableQuota     = tables.Quotas           // account: counter of the bytes that count against its quota
+	tableCurrent   = tables.CurrentVersions  // name: the current version, unless it is a delete marker
+	tableVersions  = tables.OtherVersions    // name, inverted ID: noncurrent versions and all delete markers
+	tableHistory   = tables.Histories        // name: where in tableVersions the current marker and the null version are
+	tableUploads   = tables.Uploads          // name, upload ID: an open upload
+	tableParts     = tables.Parts            // name, upload ID, part number: a part
+	tableCompleted = tables.CompletedUploads // name, upload ID: the version that the upload became
+	tableGarbage   = tables.PartGarbage      // name, upload ID: parts to drop
 )
 
 // A bucket's counters.

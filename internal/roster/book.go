@@ -13,13 +13,14 @@ import (
 	"sgd/disk"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/peer"
 )
 
 const (
-	gridKey   = "R"
-	localKey  = "r"
-	startsKey = "n"
+	gridKey   = string(tables.Roster)
+	localKey  = string(tables.KeptRoster)
+	startsKey = string(tables.Starts)
 	version   = 1
 )
 

@@ -8,10 +8,11 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 // fenceTable is in each partition: node ID. Its counter is the earliest session that the node may still commit in.
-const fenceTable = 'f'
+const fenceTable = tables.Fences
 
 // ErrSessionEnded refuses a commit of bytes that were written before the grid last gave this node up.
 var ErrSessionEnded = fmt.Errorf("%w: the grid lost touch with this node meanwhile", meta.ErrUnavailable)

@@ -11,13 +11,14 @@ import (
 	"sgd/disk"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/roster"
 	"sgd/raid"
 )
 
 const (
 	// ledgerTable is in the local group: drive ID, extent (4 bytes). Its values are nonces.
-	ledgerTable   = 'e'
+	ledgerTable   = tables.Grants
 	ledgerVersion = 1
 	// serialBits numbers a start's grants. The bits above count the node's starts.
 	serialBits = 32

@@ -11,12 +11,13 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/raid"
 )
 
 const (
 	// voidTable is in the grid group: node ID. Its counter is the serial up to which that node's grants are void.
-	voidTable = 'V'
+	voidTable = tables.VoidGrants
 	// forgottenAfter is how long a grant may be neither written to nor named by the table.
 	forgottenAfter = 2 * time.Minute
 	// readerGrace is how long a node that does not answer may still be reading, and lagGrace how long one that does

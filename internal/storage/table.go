@@ -8,15 +8,16 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/raid"
 )
 
 // The segment table's keys in the grid group.
 const (
 	// segmentsTable: segment ID (8 bytes).
-	segmentsTable = 's'
+	segmentsTable = tables.Segments
 	// lastSegmentKey holds the last ID given out.
-	lastSegmentKey = "S"
+	lastSegmentKey = string(tables.LastSegment)
 
 	segmentVersion = 1
 )

@@ -8,15 +8,16 @@ import (
 	"github.com/google/uuid"
 
 	"sgd/internal/codec"
+	"sgd/internal/meta/tables"
 )
 
 const (
-	tenantTable      = 't'
-	nameTable        = 'n'
-	userTable        = 'u'
-	groupTable       = 'g'
-	keyTable         = 'k'
-	bucketCountTable = 'T'
+	tenantTable      = tables.Tenants
+	nameTable        = tables.TenantNames
+	userTable        = tables.TenantUsers
+	groupTable       = tables.TenantGroups
+	keyTable         = tables.AccessKeys
+	bucketCountTable = tables.BucketCounts
 
 	// The origins keep local names apart from those that a remote directory supplies.
 	localOrigin  = "l"

@@ -14,11 +14,12 @@ import (
 	"sgd/internal/certs"
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/secret"
 )
 
 const (
-	table         = "Y"
+	table         = string(tables.Certificates)
 	recordVersion = 1
 )
 
@@ -65,7 +66,7 @@ func NewStore(group *meta.Group, keyring *secret.Keyring, now func() time.Time, 
 	return &Store{group: group, keyring: keyring, now: now, log: log, loaded: map[Use]loaded{}}
 }
 
-func (u Use) key() []byte { return []byte(table + u) }
+func (u Use) key() []byte { return []byte(table + string(u)) }
 
 func (u Use) wrapContext() []byte { return []byte("key of the custom certificate for " + u) }
 
