@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/google/uuid"
+
+	"sgd/internal/codec"
 )
 
 // GridID names a grid for ever.
@@ -27,10 +29,13 @@ type Grade uint8
 
 // The grades. No drive has AnyGrade: it is for asking.
 const (
-	AnyGrade Grade = iota
-	Flash
-	HDD
+	AnyGrade Grade = 0
+	Flash    Grade = 1
+	HDD      Grade = 2
 )
+
+// DecodeGrade reads a grade that a record has as its number.
+func DecodeGrade(r *codec.Reader) Grade { return Grade(r.Enum("grade", uint64(HDD))) }
 
 func (g Grade) String() string {
 	switch g {

@@ -89,7 +89,7 @@ func decodeLabel(block []byte) (Label, error) {
 	r.Fixed(l.Grid.UUID[:])
 	r.Fixed(l.Node.UUID[:])
 	r.Fixed(l.Drive.UUID[:])
-	l.Grade = Grade(r.Uint())
+	l.Grade = DecodeGrade(r)
 	l.ExtentSize = int64(r.Uint())
 	l.Extents = int(r.Uint())
 	return l, r.Err()

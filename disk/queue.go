@@ -7,8 +7,8 @@ type Priority uint8
 
 // Clients come before background work.
 const (
-	Client Priority = iota
-	Background
+	Client     Priority = 0
+	Background Priority = 1
 )
 
 const (

@@ -12,11 +12,11 @@ type Purpose uint8
 
 const (
 	// Ingest is clients' new data.
-	Ingest Purpose = iota
+	Ingest Purpose = 0
 	// Move is data that is rebuilt or placed anew in the background.
-	Move
+	Move Purpose = 1
 	// Compact may use a reserve, so that a full node can still free space.
-	Compact
+	Compact Purpose = 2
 )
 
 // CompactionReserve is the number of extents on each drive that are kept for compaction.

@@ -171,7 +171,7 @@ func (s *Segment) Encode(w *codec.Writer) {
 // DecodeSegment reads what Encode wrote.
 func DecodeSegment(r *codec.Reader) *Segment {
 	s := &Segment{ID: SegmentID(r.Uint()), Nonce: r.Uint()}
-	s.Placement = Placement{Layout{int(r.Uint()), int(r.Uint())}, disk.Grade(r.Uint()), r.Text()}
+	s.Placement = Placement{Layout{int(r.Uint()), int(r.Uint())}, disk.DecodeGrade(r), r.Text()}
 	r.Fixed(s.Writer.UUID[:])
 	s.Session, s.Revision = r.Uint(), r.Uint()
 	s.Rows, s.Sealed, s.Packed = int(r.Uint()), r.Bool(), r.Int()

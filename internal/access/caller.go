@@ -41,18 +41,18 @@ const (
 
 // Caller is who made a request. The zero value is nobody, and may do nothing.
 type Caller struct {
-	Name string
+	Name string `json:"name"`
 	// ID is never given to another user, unlike the name.
-	ID        string
-	Federated bool
+	ID        string `json:"id"`
+	Federated bool   `json:"federated"`
 	// Tenant is empty for a grid administrator, who has a Role. A tenant's user has Rights.
-	Tenant tenant.AccountID
-	Role   Role
-	Rights tenant.Rights
+	Tenant tenant.AccountID `json:"tenant"`
+	Role   Role             `json:"role"`
+	Rights tenant.Rights    `json:"rights"`
 
-	Via Via
+	Via Via `json:"via"`
 	// TokenName is set with ViaToken. The rest then describes the token's owner, with the token's rights.
-	TokenName string
+	TokenName string `json:"tokenName"`
 }
 
 // LocalCaller is whoever can read a node's admin.token. No account can have its name.

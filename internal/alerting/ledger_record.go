@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 
@@ -29,11 +30,16 @@ func (s *Service) load() (*ledger, error) {
 		if err := record.Finish(); err != nil {
 			return err
 		}
-		text, err := gzip.NewReader(bytes.NewReader(packed))
+		var text []byte
+		unpacker, err := gzip.NewReader(bytes.NewReader(packed))
+		if err == nil {
+			text, err = io.ReadAll(unpacker)
+		}
 		if err != nil {
 			return fmt.Errorf("read the list of alerts: %w", err)
 		}
-		return json.NewDecoder(text).Decode(l)
+		*l, err = codec.Unmarshal[ledger]("list of alerts", text)
+		return err
 	})
 }
 

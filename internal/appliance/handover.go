@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"sgd/internal/atomicfile"
+	"sgd/internal/codec"
 	"sgd/internal/node"
 )
 
@@ -74,7 +75,7 @@ func (m *Machine) handOver(ctx context.Context) error {
 	text, err := os.ReadFile(m.handoverPath())
 	var record handoverRecord
 	if err == nil {
-		err = json.Unmarshal(text, &record)
+		record, err = codec.DecodeDocument[handoverRecord](handoverName, handoverVersion, text)
 	}
 	if err != nil {
 		return err

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -92,9 +91,9 @@ func (f *files) loadIndex() error {
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	stored, err := codec.DecodeJSON[index]("index of the audit log", indexVersion, record)
-	// Only the version is changed on purpose. Any other damage costs no more than the index.
-	if _, newer := errors.AsType[*codec.VersionError](err); newer && json.Valid(record[1:]) {
+	stored, err := codec.DecodeJSONFile[index]("index of the audit log", indexVersion, record)
+	// Damage costs no more than the index.
+	if codec.Newer(err) {
 		return err
 	}
 	if err == nil && !f.indexStale {

@@ -121,12 +121,7 @@ func (a Algorithm) Encode(w *codec.Writer) { w.Uint(uint64(a)) }
 
 // DecodeAlgorithm reads what Algorithm.Encode wrote.
 func DecodeAlgorithm(r *codec.Reader) Algorithm {
-	number := r.Uint()
-	if number > uint64(SHA256) {
-		r.Fail()
-		return None
-	}
-	return Algorithm(number)
+	return Algorithm(r.Enum("checksum algorithm", uint64(SHA256)))
 }
 
 // ErrType reports a name that is not a checksum type.
@@ -170,12 +165,7 @@ func (t Type) Encode(w *codec.Writer) { w.Uint(uint64(t)) }
 
 // DecodeType reads what Type.Encode wrote.
 func DecodeType(r *codec.Reader) Type {
-	number := r.Uint()
-	if number > uint64(Composite) {
-		r.Fail()
-		return NoType
-	}
-	return Type(number)
+	return Type(r.Enum("checksum type", uint64(Composite)))
 }
 
 // Allows reports whether a multipart upload may use the algorithm with type t.

@@ -97,11 +97,13 @@ func TestRecords(t *testing.T) {
 	require.Equal(t, Composite, DecodeType(r))
 	require.NoError(t, r.Finish())
 
-	for _, record := range [][]byte{{1, 6, 0}, {1, 1, 0xcb}, {1, 0, 3}} {
+	for refusal, record := range map[string][]byte{
+		"checksum algorithm 6": {1, 6, 0}, "malformed": {1, 1, 0xcb}, "checksum type 3": {1, 0, 3},
+	} {
 		r := codec.NewReader("test", 1, record)
 		Decode(r)
 		DecodeType(r)
-		require.ErrorIs(t, r.Finish(), codec.ErrMalformed)
+		require.ErrorContains(t, r.Finish(), refusal)
 	}
 }
 

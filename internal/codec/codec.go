@@ -1,13 +1,13 @@
 // Package codec encodes stored records.
 //
 // A record is a version byte followed by its fields in a fixed order: integers as varints,
-// byte strings behind their length. A reader refuses a version newer than it knows by name.
+// byte strings behind their length. A reader refuses by name a version, a flag, a number or a JSON
+// field that it does not know, so nothing that a newer release wrote is lost when a record is rewritten.
 // Decoding errors are sticky, so a decoder reads all its fields and checks once.
 package codec
 
 import (
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
 )
@@ -19,9 +19,21 @@ var ErrMalformed = errors.New("malformed record")
 type VersionError struct {
 	Format       string
 	Found, Known uint8
+	// Unknown is the field, flag or number that gave it away, if its version did not.
+	Unknown string
+}
+
+// Newer reports whether an error is about something that a newer release wrote. That is not damage: it must be
+// neither repaired, skipped nor written over.
+func Newer(err error) bool {
+	_, newer := errors.AsType[*VersionError](err)
+	return newer
 }
 
 func (e *VersionError) Error() string {
+	if e.Unknown != "" {
+		return fmt.Sprintf("%s has %s, which is newer than this sgd reads: run a newer sgd", e.Format, e.Unknown)
+	}
 	return fmt.Sprintf("%s format %d is newer than this sgd reads (up to %d): run a newer sgd",
 		e.Format, e.Found, e.Known)
 }
@@ -106,6 +118,34 @@ func (r *Reader) Fail() {
 	r.rest = nil
 }
 
+// Unknown refuses the record for a flag or a number that only a newer release gives a meaning.
+func (r *Reader) Unknown(what string, value uint64) {
+	if r.err == nil {
+		r.err = &VersionError{Format: r.format, Unknown: fmt.Sprintf("%s %d", what, value)}
+	}
+	r.rest = nil
+}
+
+// Enum reads one of the numbers from 0 to highest. Any other is Unknown.
+func (r *Reader) Enum(what string, highest uint64) uint64 {
+	value := r.Uint()
+	if value > highest {
+		r.Unknown(what, value)
+		return 0
+	}
+	return value
+}
+
+// Flags reads a set of bits. Any but the known ones are Unknown.
+func (r *Reader) Flags(what string, known uint64) uint64 {
+	flags := r.Uint()
+	if flags&^known != 0 {
+		r.Unknown(what, flags&^known)
+		return 0
+	}
+	return flags
+}
+
 // Uint reads an unsigned integer.
 func (r *Reader) Uint() uint64 {
 	v, n := binary.Uvarint(r.rest)
@@ -173,27 +213,4 @@ func (r *Reader) Finish() error {
 		r.Fail()
 	}
 	return r.err
-}
-
-// EncodeJSON makes a record of a version byte and JSON, for settings that are few and rich.
-// JSON replaces invalid UTF-8, so strings in value must be valid.
-func EncodeJSON[T any](version uint8, value T) ([]byte, error) {
-	text, err := json.Marshal(value)
-	if err != nil {
-		return nil, fmt.Errorf("encode record: %w", err)
-	}
-	return append([]byte{version}, text...), nil
-}
-
-// DecodeJSON reads a record made by EncodeJSON.
-func DecodeJSON[T any](format string, newest uint8, record []byte) (T, error) {
-	var value T
-	r := NewReader(format, newest, record)
-	if r.err != nil {
-		return value, r.err
-	}
-	if err := json.Unmarshal(r.rest, &value); err != nil {
-		return value, fmt.Errorf("%s: %w: %w", format, ErrMalformed, err)
-	}
-	return value, nil
 }

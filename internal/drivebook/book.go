@@ -21,6 +21,7 @@ import (
 	"sgd/disk"
 	"sgd/disk/hardware"
 	"sgd/internal/atomicfile"
+	"sgd/internal/codec"
 	"sgd/internal/statedir"
 )
 
@@ -87,6 +88,8 @@ type Book struct {
 	// looks asks Run for a look at the machine. The channel sent is closed when that is done.
 	looks chan chan struct{}
 	saved []Record // Run's own
+	// newer says that the file is a newer release's, which is never written over.
+	newer bool
 
 	mu      sync.Mutex
 	records []Record // members first, and then former ones, latest first
@@ -111,13 +114,12 @@ func Open(config Config) *Book {
 	var stored file
 	text, err := os.ReadFile(b.Dir.DriveRecords())
 	if err == nil {
-		err = json.Unmarshal(text, &stored)
+		stored, err = codec.DecodeDocument[file]("drive book", fileVersion, text)
 	}
-	if err == nil && stored.Version == fileVersion {
+	if b.newer = codec.Newer(err); err == nil {
 		b.records, b.saved = stored.Drives, stored.Drives
 	} else if !errors.Is(err, fs.ErrNotExist) {
-		b.Log.Warn("the serials of missing drives are forgotten", "file", b.Dir.DriveRecords(),
-			"version", stored.Version, "error", err)
+		b.Log.Warn("the serials of missing drives are not known", "file", b.Dir.DriveRecords(), "error", err)
 	}
 	return b
 }
@@ -230,7 +232,7 @@ func (b *Book) find(members []Member, known []Record) map[disk.DriveID]hardware.
 }
 
 func (b *Book) save(records []Record) {
-	if slices.Equal(records, b.saved) {
+	if b.newer || slices.Equal(records, b.saved) {
 		return
 	}
 	text, err := json.MarshalIndent(file{fileVersion, records}, "", "  ")

@@ -98,3 +98,11 @@ func TestADamagedBookIsWrittenAnew(t *testing.T) {
 	require.NotContains(t, run(t, m, drive, file).Facts(t.Context()), file.ID)
 	require.Contains(t, m.Read("drives.json"), `"serial": "A"`)
 }
+
+func TestANewerBookIsNotWrittenOver(t *testing.T) {
+	m := hardwaretest.New(t)
+	m.Write("", "drives.json", `{"version": 2}`)
+	drive := member(m.AddSAS("sda", "A", 0, size))
+	require.Equal(t, "A", run(t, m, drive).Facts(t.Context())[drive.ID].Serial)
+	require.JSONEq(t, `{"version": 2}`, m.Read("drives.json"))
+}

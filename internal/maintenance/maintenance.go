@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"sgd/internal/atomicfile"
+	"sgd/internal/codec"
 	"sgd/internal/statedir"
 )
 
@@ -78,8 +79,10 @@ func Open(dir statedir.Dir, now func() time.Time) (*Mode, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the maintenance mode: %w", err)
 	}
-	var r record
-	_ = json.Unmarshal(text, &r) // Damage loses only the time.
+	r, err := codec.DecodeDocument[record](dir.Maintenance(), recordVersion, text)
+	if codec.Newer(err) { // Damage loses only the time.
+		return nil, err
+	}
 	m.since = r.Since
 	m.on.Store(true)
 	return m, nil

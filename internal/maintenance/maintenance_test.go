@@ -96,3 +96,10 @@ func TestAModeThatCannotBeRecordedIsNotEntered(t *testing.T) {
 	require.Error(t, m.Set(true))
 	require.True(t, m.Enter())
 }
+
+func TestANewerFileIsRefusedByName(t *testing.T) {
+	dir := statedir.Dir(t.TempDir())
+	require.NoError(t, os.WriteFile(dir.Maintenance(), []byte(`{"version": 2}`), 0o600))
+	_, err := Open(dir, time.Now)
+	require.ErrorContains(t, err, dir.Maintenance()+" format 2 is newer")
+}

@@ -35,7 +35,7 @@ func (x *index) readCheckpoint() (map[GroupID]uint64, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, err := codec.DecodeJSON[checkpoint]("index checkpoint", checkpointVersion, record)
+	c, err := codec.DecodeJSONFile[checkpoint]("index checkpoint", checkpointVersion, record)
 	if err != nil {
 		return nil, err
 	}

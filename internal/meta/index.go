@@ -14,6 +14,7 @@ import (
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 
+	"sgd/internal/codec"
 	"sgd/internal/meta/tables"
 )
 
@@ -92,6 +93,9 @@ func openIndex(config Config, groups []GroupID) (*index, error) {
 	if errors.Is(reason, ErrJournalBehind) || errors.Is(reason, errNotOurs) {
 		return nil, reason
 	}
+	if codec.Newer(reason) {
+		return nil, fmt.Errorf("%s: %w", config.Dir, reason)
+	}
 	if len(groups) > 0 {
 		config.Log.Warn("rebuilding the metadata index from the drives", "dir", config.Dir, "reason", reason)
 	}
@@ -136,7 +140,7 @@ func (x *index) reopen() (err error) {
 	var unusable error
 	for id := range x.progress {
 		err := x.resume(id, whole[id])
-		if errors.Is(err, ErrJournalBehind) {
+		if errors.Is(err, ErrJournalBehind) || codec.Newer(err) {
 			return errors.Join(err, x.writeCheckpoint(whole))
 		}
 		unusable = errors.Join(unusable, err)
@@ -231,8 +235,15 @@ func (x *index) clear(group GroupID) error {
 	return nil
 }
 
-// fail takes the index out of service, and makes the next start rebuild it.
+// fail takes the index out of service, and makes the next start rebuild it. What a newer release has written is no
+// damage, and leaves the index for that release to go on with.
 func (x *index) fail(cause error) error {
+	if codec.Newer(cause) {
+		if x.damage.CompareAndSwap(nil, &cause) {
+			close(x.damaged)
+		}
+		return x.err()
+	}
 	err := fmt.Errorf("the metadata index is damaged and will be rebuilt at the next start: %w", cause)
 	if x.damage.CompareAndSwap(nil, &err) {
 		x.checkpointing.Lock()

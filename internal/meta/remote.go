@@ -19,10 +19,10 @@ const callVersion = 1
 
 // The refusals that mean something to the caller.
 const (
-	codeNotLeader peer.Code = iota + 2
-	codeFull
+	codeNotLeader peer.Code = 2
+	codeFull      peer.Code = 3
 	// codeUnavailable is any other refusal that trying again at once would not mend.
-	codeUnavailable
+	codeUnavailable peer.Code = 4
 )
 
 func newCall(group GroupID) *codec.Writer {

@@ -160,8 +160,8 @@ type Reach uint8
 // The reaches. The numbers go over the wire.
 const (
 	// EverySite is one voter in each site that has any.
-	EverySite Reach = iota + 1
-	EveryVoter
+	EverySite  Reach = 1
+	EveryVoter Reach = 2
 )
 
 // AwaitReplicas returns when the acknowledged changes have that reach. It fails at once if a node that it would have

@@ -35,11 +35,11 @@ const (
 type progress uint8
 
 const (
-	notSent progress = iota
-	sending
-	sent
-	refused
-	amending // sent, and changed since
+	notSent  progress = 0
+	sending  progress = 1
+	sent     progress = 2
+	refused  progress = 3
+	amending progress = 4 // sent, and changed since
 )
 
 type linkProgress struct {
@@ -133,10 +133,7 @@ func decodeCrossGridState(r *codec.Reader) crossGridState {
 	s := crossGridState{replica: r.Bool(), heldFromAfar: r.Bool(), byRule: r.Bool()}
 	s.links = make([]linkProgress, r.Count())
 	for i := range s.links {
-		link, stored := r.Uint(), r.Uint()
-		if stored > uint64(amending) {
-			r.Fail()
-		}
+		link, stored := r.Uint(), r.Enum("state of replication", uint64(amending))
 		s.links[i] = linkProgress{link: LinkID(link), progress: progress(stored)}
 	}
 	s.amended = decodeAmendments(r)

@@ -13,15 +13,17 @@ import (
 
 // Flags of an attributes section. The bits below them stand for the headers, in the order of Headers.fields.
 const (
-	flagMetadata = 1 << (headerCount + iota)
-	flagTags
-	flagGovernance
-	flagCompliance
-	flagHoldOn
-	flagHoldOff
-	knownAttributeFlags = 1<<(headerCount+iota) - 1
+	flagMetadata   = 1 << 6
+	flagTags       = 1 << 7
+	flagGovernance = 1 << 8
+	flagCompliance = 1 << 9
+	flagHoldOn     = 1 << 10
+	flagHoldOff    = 1 << 11
+
+	knownAttributeFlags = 1<<12 - 1
 )
 
+// headerCount never grows, since the flags above follow these. A further header takes a new flag.
 const headerCount = 6
 
 func (h *Headers) fields() [headerCount]*string {
@@ -57,10 +59,7 @@ func (a *Attributes) encode(w *codec.Writer) {
 }
 
 func decodeAttributes(r *codec.Reader) (a Attributes) {
-	flags := r.Uint()
-	if flags&^knownAttributeFlags != 0 {
-		r.Fail()
-	}
+	flags := r.Flags("attribute flag", knownAttributeFlags)
 	for i, header := range a.Headers.fields() {
 		if flags&(1<<i) != 0 {
 			*header = r.Text()
@@ -114,12 +113,8 @@ func encodeSeal(w *codec.Writer, kind EncryptionKind, sealedKey []byte) {
 }
 
 func decodeSeal(r *codec.Reader) (kind EncryptionKind, sealedKey []byte) {
-	switch stored := r.Uint(); stored {
-	case uint64(Unencrypted):
-	case uint64(SSE), uint64(SSEC):
-		return EncryptionKind(stored), bytes.Clone(r.Bytes())
-	default:
-		r.Fail()
+	if kind = EncryptionKind(r.Enum("kind of encryption", uint64(SSEC))); kind != Unencrypted {
+		return kind, bytes.Clone(r.Bytes())
 	}
 	return Unencrypted, nil
 }

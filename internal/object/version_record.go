@@ -14,14 +14,15 @@ const recordVersion = 1
 
 // Flags of a version record. Those from flagAccessed on announce optional sections.
 const (
-	flagNull = 1 << iota
-	flagMarker
-	flagMultipart
-	flagNoncurrent
-	flagAccessed
-	flagCrossGrid
-	flagCloud
-	knownVersionFlags = 1<<iota - 1
+	flagNull       = 1 << 0
+	flagMarker     = 1 << 1
+	flagMultipart  = 1 << 2
+	flagNoncurrent = 1 << 3
+	flagAccessed   = 1 << 4
+	flagCrossGrid  = 1 << 5
+	flagCloud      = 1 << 6
+
+	knownVersionFlags = 1<<7 - 1
 )
 
 // digest is an ETag without its number of parts.
@@ -119,9 +120,7 @@ func (v *version) encodeObject(w *codec.Writer, accessed bool) {
 
 // decodeListed reads the leading fields, which are all that a listing needs.
 func (v *version) decodeListed(r *codec.Reader) (flags uint64) {
-	if flags = r.Uint(); flags&^knownVersionFlags != 0 {
-		r.Fail()
-	}
+	flags = r.Flags("flag", knownVersionFlags)
 	v.null, v.DeleteMarker, v.noncurrent = flags&flagNull != 0, flags&flagMarker != 0, flags&flagNoncurrent != 0
 	v.InCloud = flags&flagCloud != 0
 	r.Fixed(v.id[:])
@@ -147,7 +146,7 @@ func (v *version) decodeListed(r *codec.Reader) (flags uint64) {
 func decodeEntry(key string, record []byte) (Entry, ident, error) {
 	var v version
 	v.Key = key
-	r := codec.NewReader("version", recordVersion, record)
+	r := codec.NewReader("object version", recordVersion, record)
 	v.decodeListed(r)
 	return v.Entry, v.id, r.Err()
 }
@@ -156,7 +155,7 @@ func decodeEntry(key string, record []byte) (Entry, ident, error) {
 func decodeVersion(key string, record []byte) (*version, error) {
 	v := &version{}
 	v.Key = key
-	r := codec.NewReader("version", recordVersion, record)
+	r := codec.NewReader("object version", recordVersion, record)
 	flags := v.decodeListed(r)
 	if !v.DeleteMarker {
 		v.decodeObject(r, flags)

@@ -61,9 +61,9 @@ func (w *wire) receive(maxBody int) (kind uint8, body []byte, payloadSize int64,
 type Code uint8
 
 const (
-	codeOK Code = iota
+	codeOK Code = 0
 	// Failed is the code of any error that is not a Refusal.
-	Failed
+	Failed Code = 1
 )
 
 // Refusal is an error that a handler returned.

@@ -269,6 +269,6 @@ func (b *Book) Enter(ctx context.Context, profile Profile) error {
 			profile.Key = node.Key
 		}
 		profile.Gateway = node.Gateway
-		node.Profile, node.Starts, node.Session = profile, starts, node.Session+1
+		node.Profile, node.Starts, node.Session, node.Reads = profile, starts, node.Session+1, version
 	})
 }

@@ -4,6 +4,9 @@
 // group (table 'r'), since it needs that to reach the grid group. Only committed rosters are ever passed on, so the
 // highest revision is right wherever it comes from.
 //
+// The record's version is the grid's format: all that nodes store and send is as that format has it. A release may
+// raise it only when every node's Reads allows. An older one then stops at its kept roster, before it serves or votes.
+//
 // A node writes in a session. What it has written and not handed on is its own business until that session is fenced:
 // ended in the roster, and then refused by every partition.
 package roster
@@ -75,6 +78,8 @@ type Node struct {
 	// Session is the one that it may write in. Those up to Fenced can commit nothing more.
 	Session uint64 `json:"session"`
 	Fenced  uint64 `json:"fenced"`
+	// Reads is the newest grid format that it read at its last start. It is zero before the first.
+	Reads uint8 `json:"reads"`
 }
 
 // Group is where a metadata group's replicas should be.

@@ -19,8 +19,8 @@ const callVersion = 1
 // The refusals that mean something to the caller.
 const (
 	// codeDrive is an error of the drive itself.
-	codeDrive peer.Code = iota + 2
-	codeNotGranted
+	codeDrive      peer.Code = 2
+	codeNotGranted peer.Code = 3
 )
 
 // remoteDrive implements raid.Remote, until its node's next report replaces it.

@@ -25,17 +25,17 @@ type kind uint8
 
 // The numbers go over the wire.
 const (
-	frameRequest kind = iota + 1
-	frameRefused
-	frameOffered
-	frameBegin
-	frameContinue
-	frameData
-	frameEnd
-	frameBroken
-	frameStatus
-	frameFlush
-	frameReceived
+	frameRequest  kind = 1
+	frameRefused  kind = 2
+	frameOffered  kind = 3
+	frameBegin    kind = 4
+	frameContinue kind = 5
+	frameData     kind = 6
+	frameEnd      kind = 7
+	frameBroken   kind = 8
+	frameStatus   kind = 9
+	frameFlush    kind = 10
+	frameReceived kind = 11
 )
 
 const (

@@ -22,9 +22,9 @@ const (
 
 // The kinds of record.
 const (
-	kindEntry = iota + 1
-	kindDelete
-	kindStable
+	kindEntry  = 1
+	kindDelete = 2
+	kindStable = 3
 )
 
 func (j *Journal) mark(row int64) uint64 {
@@ -100,7 +100,7 @@ func (j *Journal) applyRecord(record []byte, where location) error {
 		key := r.Text()
 		g.stable[key] = bytes.Clone(r.Bytes())
 	default:
-		r.Fail()
+		r.Unknown("kind", kind)
 	}
 	return r.Err()
 }

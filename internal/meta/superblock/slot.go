@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
-	"errors"
 	"fmt"
 
 	"github.com/zeebo/xxh3"
@@ -37,7 +36,7 @@ func (c *driveCopy) read() error {
 			continue
 		}
 		owner, found, err := decode(record)
-		if newer := (*codec.VersionError)(nil); errors.As(err, &newer) {
+		if codec.Newer(err) {
 			return fmt.Errorf("%s: %w", c.drive.Name(), err)
 		}
 		age := cmp.Or(cmp.Compare(found.promised, c.found.promised), found.version.compare(c.found.version))
@@ -122,8 +121,9 @@ func decode(record []byte) (owner disk.DriveID, c content, err error) {
 	for i := range c.members {
 		m := &c.members[i]
 		r.Fixed(m.ID.UUID[:])
-		m.Name, m.Grade, m.Extents = r.Text(), disk.Grade(r.Uint()), int(r.Uint())
-		m.Standing, m.Leaving, m.Suspect, m.Unlisted = Standing(r.Uint()), r.Bool(), r.Bool(), r.Bool()
+		m.Name, m.Grade, m.Extents = r.Text(), disk.DecodeGrade(r), int(r.Uint())
+		m.Standing = Standing(r.Enum("standing", uint64(Failed)))
+		m.Leaving, m.Suspect, m.Unlisted = r.Bool(), r.Bool(), r.Bool()
 	}
 	c.payload = r.Bytes()
 	return owner, c, r.Finish()

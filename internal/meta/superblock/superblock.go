@@ -30,11 +30,11 @@ type Standing uint8
 
 const (
 	// In is a drive that has a vote in the quorum.
-	In Standing = iota
+	In Standing = 0
 	// Out is a lost drive whose data has been rebuilt. It comes back in when it is found again.
-	Out
+	Out Standing = 1
 	// Failed is a drive that the administrator has given up, even if it answers.
-	Failed
+	Failed Standing = 2
 )
 
 // Member is one of the node's drives, present or not.

@@ -30,7 +30,7 @@ func readWitness(path string) (witness, error) {
 	if err != nil {
 		return witness{}, err
 	}
-	w, err := codec.DecodeJSON[witness]("superblock witness", witnessVersion, record)
+	w, err := codec.DecodeJSONFile[witness]("superblock witness", witnessVersion, record)
 	if errors.Is(err, codec.ErrMalformed) {
 		return witness{}, nil
 	}

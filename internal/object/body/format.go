@@ -35,9 +35,9 @@ const (
 )
 
 const (
-	flagCompressed = 1 << iota
-	flagEncrypted
-	knownFlags = flagCompressed | flagEncrypted
+	flagCompressed = 1 << 0
+	flagEncrypted  = 1 << 1
+	knownFlags     = flagCompressed | flagEncrypted
 )
 
 // ErrDamaged reports stored bytes that do not fit their Format.
@@ -81,10 +81,7 @@ func (f *Format) Encode(w *codec.Writer) {
 // DecodeFormat reads what Encode wrote for a stream of the given size.
 func DecodeFormat(r *codec.Reader, size int64) Format {
 	f := Format{Size: size}
-	flags := r.Uint()
-	if flags&^knownFlags != 0 {
-		r.Fail()
-	}
+	flags := r.Flags("stream flag", knownFlags)
 	if flags&flagCompressed != 0 {
 		for left := size; left > 0 && r.Err() == nil; left -= groupSize {
 			f.groups = append(f.groups, r.Int())

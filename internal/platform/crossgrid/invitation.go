@@ -96,7 +96,9 @@ func parseInvitation(text string) (i invitation, err error) {
 	r.Fixed(i.connection[:])
 	r.Fixed(i.credential[:])
 	i.from = decodeAddress(r)
-	if err := r.Finish(); err != nil {
+	if err := r.Finish(); codec.Newer(err) {
+		return i, fmt.Errorf("%w: %w", ErrInvalid, err)
+	} else if err != nil {
 		return i, fmt.Errorf("%w: the invitation is cut short or changed: %w", ErrInvalid, err)
 	}
 	return i, i.from.check()

@@ -86,8 +86,8 @@ func readMessage(body io.Reader) (*message, error) {
 		return nil, err
 	}
 	r := codec.NewReader("cross-grid message", protocolVersion, record)
-	number := r.Uint()
-	if number < uint64(opPair) || number > uint64(opComplete) {
+	number := r.Enum("operation", uint64(opComplete))
+	if number < uint64(opPair) {
 		r.Fail()
 	}
 	m := &message{operation: operation(number)}
