@@ -115,7 +115,7 @@ func listAdmins(view *meta.View) ([]Admin, error) {
 }
 
 // Admins lists the grid's local administrators: root, and then the others by name.
-func (s *Service) Admins() ([]Admin, error) { return read(s, listAdmins) }
+func (s *Service) Admins() ([]Admin, error) { return meta.Load(s.config.Group, listAdmins) }
 
 // Admin returns one of them.
 func (s *Service) Admin(name string) (Admin, error) {
@@ -124,7 +124,7 @@ func (s *Service) Admin(name string) (Admin, error) {
 }
 
 func (s *Service) admin(name string) (adminRecord, error) {
-	return read(s, func(view *meta.View) (adminRecord, error) { return loadAdmin(view, name) })
+	return meta.Load(s.config.Group, func(view *meta.View) (adminRecord, error) { return loadAdmin(view, name) })
 }
 
 // CreateAdmin adds an administrator. With an empty password, the administrator cannot sign in yet.

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"time"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/password"
 	"sgd/internal/secret"
@@ -87,50 +86,20 @@ func (s *Service) randomBytes(n int) ([]byte, error) {
 // record is anything that the package stores or seals.
 type record interface{ format() string }
 
-func decode[T record](stored []byte) (T, error) {
+func jsonOf[T record]() meta.JSON[T] {
 	var kind T
-	return codec.DecodeJSON[T](kind.format(), recordVersion, stored)
+	return meta.JSON[T]{Name: kind.format(), Version: recordVersion}
 }
 
 func get[T record](view *meta.View, key string) (value T, found bool, err error) {
-	stored, found, err := view.Get([]byte(key))
-	if err != nil || !found {
-		return value, false, err
-	}
-	value, err = decode[T](stored)
-	return value, err == nil, err
+	return jsonOf[T]().Get(view, []byte(key))
 }
 
 func put[T record](txn *meta.Txn, key string, value T) error {
-	stored, err := codec.EncodeJSON(recordVersion, value)
-	if err == nil {
-		txn.Put([]byte(key), stored)
-	}
-	return err
+	return jsonOf[T]().Put(txn, []byte(key), value)
 }
 
 // each visits the records under a prefix, in key order.
 func each[T record](view *meta.View, prefix string, visit func(key string, value T)) error {
-	it := view.Scan([]byte(prefix))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		stored, err := it.Value()
-		if err != nil {
-			return err
-		}
-		value, err := decode[T](stored)
-		if err != nil {
-			return err
-		}
-		visit(string(it.Key()), value)
-	}
-	return nil
-}
-
-func read[T any](s *Service, load func(*meta.View) (T, error)) (result T, err error) {
-	err = s.config.Group.Read(func(view *meta.View) (err error) {
-		result, err = load(view)
-		return err
-	})
-	return result, err
+	return meta.Each(view, []byte(prefix), jsonOf[T]().Decode, func(key []byte, value T) { visit(string(key), value) })
 }

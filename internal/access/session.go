@@ -76,7 +76,7 @@ func signOutKey(u user) string {
 }
 
 func (s *Service) signOutsOf(u user) (signOuts, error) {
-	return read(s, func(view *meta.View) (signOuts, error) {
+	return meta.Load(s.config.Group, func(view *meta.View) (signOuts, error) {
 		ended, _, err := get[signOuts](view, signOutKey(u))
 		return ended, err
 	})
@@ -118,7 +118,7 @@ func (s *Service) Resume(ctx context.Context, cookie string) (Session, error) {
 	if err != nil {
 		return Session{}, ErrDenied
 	}
-	t, err := decode[ticket](plain)
+	t, err := jsonOf[ticket]().Decode(plain)
 	if err != nil || !s.config.Now().Before(t.Expires) {
 		return Session{}, ErrDenied
 	}

@@ -20,19 +20,9 @@ const (
 
 // Run removes the records that no longer matter, while this node leads the grid group, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(sweepEvery):
-		}
-		if !s.config.Group.Leads() {
-			continue
-		}
-		if err := s.sweep(ctx); err != nil && ctx.Err() == nil {
-			s.config.Log.Warn("expired tokens and sign-outs were not removed", "error", err)
-		}
-	}
+	s.config.Group.WhileLeading(ctx, sweepEvery, s.sweep, func(err error) {
+		s.config.Log.Warn("expired tokens and sign-outs were not removed", "error", err)
+	})
 }
 
 func (s *Service) sweep(ctx context.Context) error {

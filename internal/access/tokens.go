@@ -143,7 +143,9 @@ func (s *Service) CreateToken(
 
 // Tokens lists a tenant's tokens, or with the empty account the grid's, by name.
 func (s *Service) Tokens(ctx context.Context, account tenant.AccountID) ([]Token, error) {
-	records, err := read(s, func(view *meta.View) ([]tokenRecord, error) { return listTokens(view, account) })
+	records, err := meta.Load(s.config.Group, func(view *meta.View) ([]tokenRecord, error) {
+		return listTokens(view, account)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -184,7 +186,7 @@ func (s *Service) IdentifyToken(ctx context.Context, text string) (Caller, error
 	if len(parts) != 3 || len(text) > maxTypedBytes {
 		return Caller{}, ErrDenied
 	}
-	token, err := read(s, func(view *meta.View) (tokenRecord, error) {
+	token, err := meta.Load(s.config.Group, func(view *meta.View) (tokenRecord, error) {
 		token, _, err := get[tokenRecord](view, tokenKey(tenant.AccountID(parts[0]), parts[1]))
 		return token, err
 	})

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 )
 
@@ -31,29 +30,22 @@ var (
 	ErrUndelivered = errors.New("the message was not delivered")
 )
 
-func get[T any](view *meta.View, key string) (value T, err error) {
-	record, found, err := view.Get([]byte(key))
-	if err != nil || !found {
-		return value, err
-	}
-	return codec.DecodeJSON[T]("record "+key+" of the alerts", recordVersion, record)
+func jsonAt[T any](key string) meta.JSON[T] {
+	return meta.JSON[T]{Name: "record " + key + " of the alerts", Version: recordVersion}
 }
 
-func read[T any](group *meta.Group, key string) (value T, err error) {
-	err = group.Read(func(view *meta.View) error {
-		value, err = get[T](view, key)
-		return err
-	})
+func get[T any](view *meta.View, key string) (T, error) {
+	value, _, err := jsonAt[T](key).Get(view, []byte(key))
 	return value, err
 }
 
+func read[T any](group *meta.Group, key string) (T, error) {
+	return meta.Load(group, func(view *meta.View) (T, error) { return get[T](view, key) })
+}
+
 func put[T any](txn *meta.Txn, key string, value T) error {
-	record, err := codec.EncodeJSON(recordVersion, value)
-	if err == nil {
-		txn.Put([]byte(key), record)
-		txn.AllowWhenFull() // Each record is bounded, and a full node has the more to say.
-	}
-	return err
+	txn.AllowWhenFull() // Each record is bounded, and a full node has the more to say.
+	return jsonAt[T](key).Put(txn, []byte(key), value)
 }
 
 // changeList stores what change makes of a list.

@@ -7,9 +7,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/units"
@@ -99,38 +97,22 @@ func (s Syslog) check() error {
 // Store keeps the settings in the grid group. It is safe for concurrent use.
 type Store struct {
 	group  *meta.Group
-	cached atomic.Pointer[cachedSettings]
+	cached meta.Cached[Settings]
 }
 
-type cachedSettings struct {
-	revision uint64
-	Settings
-}
+var settingsRecord = meta.JSON[Settings]{Name: "audit settings", Version: settingsVersion}
 
 // OpenStore reads the settings.
 func OpenStore(group *meta.Group) (*Store, error) {
 	s := &Store{group: group}
-	return s, s.refresh()
+	_, err := s.cached.Get(group, readSettings)
+	return s, err
 }
 
 // Settings returns those in force, or while the group cannot be read the last that were seen.
 func (s *Store) Settings() Settings {
-	if s.cached.Load().revision != s.group.Revision() {
-		_ = s.refresh() // See above.
-	}
-	return s.cached.Load().Settings
-}
-
-func (s *Store) refresh() error {
-	fresh := &cachedSettings{revision: s.group.Revision()}
-	err := s.group.Read(func(view *meta.View) (err error) {
-		fresh.Settings, err = readSettings(view)
-		return err
-	})
-	if err == nil {
-		s.cached.Store(fresh)
-	}
-	return err
+	settings, _ := s.cached.Get(s.group, readSettings)
+	return settings
 }
 
 // Update stores what change makes of the settings.
@@ -144,19 +126,11 @@ func (s *Store) Update(ctx context.Context, change func(*Settings)) error {
 		if err := settings.check(); err != nil {
 			return err
 		}
-		record, err := codec.EncodeJSON(settingsVersion, settings)
-		if err == nil {
-			txn.Put([]byte(settingsKey), record)
-			txn.AllowWhenFull() // A smaller log is one way to make room.
-		}
-		return err
+		txn.AllowWhenFull() // A smaller log is one way to make room.
+		return settingsRecord.Put(txn, []byte(settingsKey), settings)
 	})
 }
 
 func readSettings(view *meta.View) (Settings, error) {
-	record, found, err := view.Get([]byte(settingsKey))
-	if err != nil || !found {
-		return Defaults(), err
-	}
-	return codec.DecodeJSON[Settings]("audit settings", settingsVersion, record)
+	return settingsRecord.GetOr(view, []byte(settingsKey), Defaults())
 }

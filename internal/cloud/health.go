@@ -144,11 +144,7 @@ func (s *Service) dropLinksOtherThan(pools []Pool) {
 
 // Alerts is an alert.Source.
 func (s *Service) Alerts() (alerts []alert.Alert) {
-	cached := s.cached.Load()
-	if cached == nil {
-		return nil
-	}
-	for _, pool := range cached.pools {
+	for _, pool := range s.cached.Last() {
 		if problem := s.Health(pool).Problem; problem != "" {
 			alerts = append(alerts, alert.Alert{
 				Code: "CloudPoolUnreachable", Severity: alert.Major, Subject: pool.Name, Degrades: true, Grid: true,

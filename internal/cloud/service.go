@@ -15,7 +15,6 @@ import (
 	"io"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -64,7 +63,7 @@ type Config struct {
 // Service is a grid's pools as one node sees them. It is safe for concurrent use.
 type Service struct {
 	cfg    Config
-	cached atomic.Pointer[snapshot]
+	cached meta.Cached[[]Pool]
 	// probing is held by a test, since all use one name.
 	probing sync.Mutex
 

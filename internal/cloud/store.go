@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 )
 
@@ -18,45 +17,21 @@ const (
 
 func poolKey(id PoolID) []byte { return append([]byte(table), id[:]...) }
 
-type snapshot struct {
-	revision uint64
-	pools    []Pool
-}
+var poolRecord = meta.JSON[Pool]{Name: "cloud pool", Version: recordVersion}
 
 // List returns all pools by name. They are shared: do not change them.
 func (s *Service) List() ([]Pool, error) {
-	revision := s.cfg.Group.Revision()
-	if cached := s.cached.Load(); cached != nil && cached.revision == revision {
-		return cached.pools, nil
-	}
-	fresh := &snapshot{revision: revision}
-	err := s.cfg.Group.Read(func(view *meta.View) (err error) {
-		fresh.pools, err = scan(view)
-		return err
-	})
+	pools, err := s.cached.Get(s.cfg.Group, scan)
 	if err != nil {
 		return nil, fmt.Errorf("read the cloud pools: %w", err)
 	}
-	s.cached.Store(fresh)
-	return fresh.pools, nil
+	return pools, nil
 }
 
-func scan(view *meta.View) (pools []Pool, err error) {
-	it := view.Scan([]byte(table))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		record, err := it.Value()
-		if err != nil {
-			return nil, err
-		}
-		pool, err := codec.DecodeJSON[Pool]("cloud pool", recordVersion, record)
-		if err != nil {
-			return nil, err
-		}
-		pools = append(pools, pool)
-	}
+func scan(view *meta.View) ([]Pool, error) {
+	pools, err := meta.All(view, []byte(table), poolRecord.Decode)
 	slices.SortFunc(pools, func(a, b Pool) int { return strings.Compare(a.Name, b.Name) })
-	return pools, nil
+	return pools, err
 }
 
 // Find returns the pool with a name, whatever its case.
@@ -189,12 +164,8 @@ func (s *Service) put(txn *meta.Txn, pool *Pool) (err error) {
 		return err
 	}
 	pool.SecretKey = ""
-	record, err := codec.EncodeJSON(recordVersion, pool)
-	if err == nil {
-		txn.Put(poolKey(pool.ID), record)
-		txn.AllowWhenFull() // The table is bounded, and a pool is a way to make room.
-	}
-	return err
+	txn.AllowWhenFull() // The table is bounded, and a pool is a way to make room.
+	return poolRecord.Put(txn, poolKey(pool.ID), *pool)
 }
 
 func (s *Service) unwrapped(pool Pool) (Settings, error) {

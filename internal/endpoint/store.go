@@ -7,10 +7,8 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/secret"
 )
@@ -22,18 +20,15 @@ const (
 	idBytes       = 8
 )
 
+var endpointRecord = meta.JSON[Endpoint]{Name: "endpoint", Version: recordVersion}
+
 // Store reads and changes the endpoints. It is safe for concurrent use.
 type Store struct {
 	group   *meta.Group
 	keyring *secret.Keyring
 	now     func() time.Time
 	random  io.Reader
-	cached  atomic.Pointer[snapshot]
-}
-
-type snapshot struct {
-	revision  uint64
-	endpoints []Endpoint
+	cached  meta.Cached[[]Endpoint]
 }
 
 // NewStore returns the endpoints that the grid group holds.
@@ -43,20 +38,11 @@ func NewStore(group *meta.Group, keyring *secret.Keyring, now func() time.Time, 
 
 // List returns all endpoints by name. They are cached under the group's revision, and shared: do not change them.
 func (s *Store) List() ([]Endpoint, error) {
-	revision := s.group.Revision()
-	if cached := s.cached.Load(); cached != nil && cached.revision == revision {
-		return cached.endpoints, nil
-	}
-	fresh := &snapshot{revision: revision}
-	err := s.group.Read(func(view *meta.View) (err error) {
-		fresh.endpoints, err = scan(view)
-		return err
-	})
+	all, err := s.cached.Get(s.group, scan)
 	if err != nil {
 		return nil, fmt.Errorf("read the endpoints: %w", err)
 	}
-	s.cached.Store(fresh)
-	return fresh.endpoints, nil
+	return all, nil
 }
 
 // Find returns the endpoint with a name, whatever its case.
@@ -126,11 +112,7 @@ func put(txn *meta.Txn, e *Endpoint, change func(*Endpoint) error, all []Endpoin
 	if err := e.check(all); err != nil {
 		return err
 	}
-	record, err := codec.EncodeJSON(recordVersion, e)
-	if err == nil {
-		txn.Put([]byte(table+e.ID), record)
-	}
-	return err
+	return endpointRecord.Put(txn, []byte(table+e.ID), *e)
 }
 
 func find(all []Endpoint, name string) (Endpoint, error) {
@@ -141,20 +123,8 @@ func find(all []Endpoint, name string) (Endpoint, error) {
 	return all[i], nil
 }
 
-func scan(view *meta.View) (all []Endpoint, err error) {
-	it := view.Scan([]byte(table))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		record, err := it.Value()
-		if err != nil {
-			return nil, err
-		}
-		e, err := codec.DecodeJSON[Endpoint]("endpoint", recordVersion, record)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, e)
-	}
+func scan(view *meta.View) ([]Endpoint, error) {
+	all, err := meta.All(view, []byte(table), endpointRecord.Decode)
 	slices.SortFunc(all, func(a, b Endpoint) int { return strings.Compare(a.Name, b.Name) })
-	return all, nil
+	return all, err
 }

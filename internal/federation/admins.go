@@ -66,7 +66,7 @@ func (r adminsRecord) roleOf(user adminUser) (role access.Role) {
 
 // AdminGroups lists the groups by name.
 func (s *Service) AdminGroups() ([]AdminGroup, error) {
-	admins, err := read(s, loadAdmins)
+	admins, err := meta.Load(s.config.Group, loadAdmins)
 	groups := make([]AdminGroup, len(admins.Groups))
 	for i, group := range admins.Groups {
 		groups[i] = AdminGroup{Name: group.Name, Role: group.Role, Members: []string{}}
@@ -142,7 +142,7 @@ func (s *Service) changeAdmins(ctx context.Context, change func(*adminsRecord) e
 }
 
 func (p *pass) applyToAdmins(ctx context.Context) error {
-	before, err := read(p.Service, loadAdmins)
+	before, err := meta.Load(p.config.Group, loadAdmins)
 	if err != nil {
 		return err
 	}

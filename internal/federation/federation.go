@@ -83,11 +83,3 @@ func New(config Config) *Service {
 func (s *Service) change(ctx context.Context, decide func(*meta.Txn) error) error {
 	return s.config.Tenants.Change(ctx, decide)
 }
-
-func read[T any](s *Service, load func(*meta.View) (T, error)) (result T, err error) {
-	err = s.config.Group.Read(func(view *meta.View) (err error) {
-		result, err = load(view)
-		return err
-	})
-	return result, err
-}

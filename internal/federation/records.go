@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/tenant"
 )
@@ -56,39 +55,25 @@ func (useRecord) format() string    { return "use of an identity source" }
 
 type record interface{ format() string }
 
+func jsonOf[T record]() meta.JSON[T] {
+	var kind T
+	return meta.JSON[T]{Name: kind.format(), Version: recordVersion}
+}
+
 // get returns the zero record if there is none.
 func get[T record](view *meta.View, key string) (value T, found bool, err error) {
-	stored, found, err := view.Get([]byte(key))
-	if err == nil && found {
-		value, err = codec.DecodeJSON[T](value.format(), recordVersion, stored)
-	}
-	return value, found, err
+	return jsonOf[T]().Get(view, []byte(key))
 }
 
 func put[T record](txn *meta.Txn, key string, value T) error {
-	encoded, err := codec.EncodeJSON(recordVersion, value)
-	if err == nil {
-		txn.Put([]byte(key), encoded)
-	}
-	return err
+	return jsonOf[T]().Put(txn, []byte(key), value)
 }
 
 // each visits a table's records with their scopes.
 func each[T record](view *meta.View, table string, visit func(tenant.AccountID, T)) error {
-	it := view.Scan([]byte(table))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		stored, err := it.Value()
-		if err != nil {
-			return err
-		}
-		var value T
-		if value, err = codec.DecodeJSON[T](value.format(), recordVersion, stored); err != nil {
-			return err
-		}
-		visit(tenant.AccountID(it.Key()[len(table):]), value)
-	}
-	return nil
+	return meta.Each(view, []byte(table), jsonOf[T]().Decode, func(key []byte, value T) {
+		visit(tenant.AccountID(key[len(table):]), value)
+	})
 }
 
 func takeTicket(txn *meta.Txn) (int64, error) {
@@ -124,7 +109,7 @@ func loadBinding(view *meta.View, scope tenant.AccountID) (b binding, err error)
 }
 
 func (s *Service) binding(scope tenant.AccountID) (binding, error) {
-	return read(s, func(view *meta.View) (binding, error) { return loadBinding(view, scope) })
+	return meta.Load(s.config.Group, func(view *meta.View) (binding, error) { return loadBinding(view, scope) })
 }
 
 func (b binding) putUse(txn *meta.Txn) error { return put(txn, useTable+string(b.scope), b.use) }

@@ -60,7 +60,9 @@ func (s *Service) Recheck(_ context.Context, scope tenant.AccountID, known acces
 // member returns the first of a scope's federated users who matches, if that user has access.
 func (s *Service) member(scope tenant.AccountID, matches func(uuid.UUID, string) bool) (access.Member, error) {
 	if scope == Grid {
-		return read(s, func(view *meta.View) (access.Member, error) { return s.administrator(view, matches) })
+		return meta.Load(s.config.Group, func(view *meta.View) (access.Member, error) {
+			return s.administrator(view, matches)
+		})
 	}
 	users, err := s.config.Tenants.Users(scope)
 	if err != nil && !errors.Is(err, tenant.ErrNotFound) {

@@ -7,9 +7,7 @@ package grid
 import (
 	"context"
 	"fmt"
-	"sync/atomic"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 )
 
@@ -18,22 +16,19 @@ const (
 	optionsVersion = 1
 )
 
+var optionsRecord = meta.JSON[Options]{Name: "grid options", Version: optionsVersion}
+
 // Settings reads and changes the options. It is safe for concurrent use.
 type Settings struct {
 	group  *meta.Group
-	cached atomic.Pointer[snapshot]
-}
-
-type snapshot struct {
-	revision uint64
-	options  Options
+	cached meta.Cached[Options]
 }
 
 // Open reads the options from the grid group. A grid that has stored none has the defaults.
 func Open(group *meta.Group) (*Settings, error) {
 	s := &Settings{group: group}
-	if _, err := s.refresh(); err != nil {
-		return nil, err
+	if _, err := s.cached.Get(group, read); err != nil {
+		return nil, fmt.Errorf("read grid options: %w", err)
 	}
 	return s, nil
 }
@@ -41,14 +36,7 @@ func Open(group *meta.Group) (*Settings, error) {
 // Options returns the options in force. Its slices are shared: do not change them.
 // While the group cannot be read, and so serves no request either, these are the last ones seen.
 func (s *Settings) Options() Options {
-	cached := s.cached.Load()
-	if cached.revision == s.group.Revision() {
-		return cached.options
-	}
-	options, err := s.refresh()
-	if err != nil {
-		return cached.options
-	}
+	options, _ := s.cached.Get(s.group, read)
 	return options
 }
 
@@ -67,34 +55,12 @@ func (s *Settings) Update(ctx context.Context, change func(*Options) error) erro
 		if err := options.validate(previous); err != nil {
 			return err
 		}
-		record, err := codec.EncodeJSON(optionsVersion, options)
-		if err != nil {
-			return err
-		}
-		txn.Put([]byte(optionsKey), record)
 		// One bounded record, and a full node must still let its administrator restrict clients.
 		txn.AllowWhenFull()
-		return nil
+		return optionsRecord.Put(txn, []byte(optionsKey), options)
 	})
-}
-
-func (s *Settings) refresh() (Options, error) {
-	fresh := &snapshot{revision: s.group.Revision()}
-	err := s.group.Read(func(view *meta.View) (err error) {
-		fresh.options, err = read(view)
-		return err
-	})
-	if err != nil {
-		return Options{}, fmt.Errorf("read grid options: %w", err)
-	}
-	s.cached.Store(fresh)
-	return fresh.options, nil
 }
 
 func read(view *meta.View) (Options, error) {
-	record, found, err := view.Get([]byte(optionsKey))
-	if err != nil || !found {
-		return Defaults(), err
-	}
-	return codec.DecodeJSON[Options]("grid options", optionsVersion, record)
+	return optionsRecord.GetOr(view, []byte(optionsKey), Defaults())
 }

@@ -16,7 +16,6 @@ import (
 	"sync"
 	"time"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 )
 
@@ -55,14 +54,13 @@ type reading struct {
 	Uptime time.Duration `json:"uptime"`
 }
 
+var clockRecord = meta.JSON[reading]{Name: "lock clock", Version: recordVersion}
+
 // Open reads the stored clock. One that was never stored starts at the wall clock.
 func Open(config Config) (*Clock, error) {
 	c := &Clock{config: config}
-	err := config.Group.Read(func(view *meta.View) error {
-		record, found, err := view.Get([]byte(recordKey))
-		if found {
-			c.last, err = codec.DecodeJSON[reading]("lock clock", recordVersion, record)
-		}
+	err := config.Group.Read(func(view *meta.View) (err error) {
+		c.last, _, err = clockRecord.Get(view, []byte(recordKey))
 		return err
 	})
 	if err != nil {
@@ -75,9 +73,7 @@ func Open(config Config) (*Clock, error) {
 // Seed gives a node that has just joined the grid's time, in place of its own wall clock's.
 func Seed(ctx context.Context, group *meta.Group, at time.Time) error {
 	return group.Update(ctx, []byte(recordKey), func(txn *meta.Txn) error {
-		record, err := codec.EncodeJSON(recordVersion, reading{Time: at})
-		txn.Put([]byte(recordKey), record)
-		return err
+		return clockRecord.Put(txn, []byte(recordKey), reading{Time: at})
 	})
 }
 
@@ -139,10 +135,8 @@ func (c *Clock) Save(ctx context.Context) error {
 		if err := c.followIfUnneeded(); err != nil {
 			return err
 		}
-		record, err := codec.EncodeJSON(recordVersion, c.advance())
-		txn.Put([]byte(recordKey), record)
 		txn.AllowWhenFull()
-		return err
+		return clockRecord.Put(txn, []byte(recordKey), c.advance())
 	})
 	if err != nil {
 		return fmt.Errorf("store the lock clock: %w", err)

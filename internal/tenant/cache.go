@@ -41,7 +41,7 @@ func (c *cache[K, T]) get(name K) (T, error) {
 		return entry.value, nil
 	}
 	name = K(strings.Clone(string(name))) // It may be a slice of a large request header.
-	value, err := read(c.group, func(view *meta.View) (T, error) { return c.load(view, name) })
+	value, err := meta.Load(c.group, func(view *meta.View) (T, error) { return c.load(view, name) })
 	if err != nil {
 		c.entries.Invalidate(name)
 		return value, err

@@ -77,12 +77,12 @@ func (s *Store) CreateGroup(ctx context.Context, account AccountID, name, policy
 
 // Group returns one of a tenant's groups.
 func (s *Store) Group(account AccountID, name string) (Group, error) {
-	return read(s.group, func(view *meta.View) (Group, error) { return loadGroup(view, account, name) })
+	return meta.Load(s.group, func(view *meta.View) (Group, error) { return loadGroup(view, account, name) })
 }
 
 // Groups returns a tenant's groups, ordered by name: first the local ones.
 func (s *Store) Groups(account AccountID) ([]Group, error) {
-	return read(s.group, func(view *meta.View) ([]Group, error) {
+	return meta.Load(s.group, func(view *meta.View) ([]Group, error) {
 		return scanMembers(view, groupTable, decodeGroup, account)
 	})
 }

@@ -38,7 +38,7 @@ func (g Group) Ref() string {
 // IdentifyUser is Identify for a user who has signed in: the identity has no key. The error is ErrNoAccess unless
 // the user with that Ref still has that ID, and may act.
 func (s *Store) IdentifyUser(account AccountID, ref string, id uuid.UUID) (*Identity, error) {
-	identity, err := read(s.group, func(view *meta.View) (*Identity, error) {
+	identity, err := meta.Load(s.group, func(view *meta.View) (*Identity, error) {
 		return s.loadUserIdentity(view, account, ref)
 	})
 	switch {

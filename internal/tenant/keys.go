@@ -59,7 +59,7 @@ func (s *Store) CreateKey(
 
 // Keys returns a tenant's access keys, ordered by user and then by age.
 func (s *Store) Keys(account AccountID) ([]Key, error) {
-	return read(s.group, func(view *meta.View) ([]Key, error) {
+	return meta.Load(s.group, func(view *meta.View) ([]Key, error) {
 		ids, err := keyIDs(view, account)
 		if err != nil {
 			return nil, err

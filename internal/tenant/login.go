@@ -17,7 +17,7 @@ type Login struct {
 
 // Login returns a local user's password hash and rights.
 func (s *Store) Login(account AccountID, name string) (Login, error) {
-	return read(s.group, func(view *meta.View) (Login, error) {
+	return meta.Load(s.group, func(view *meta.View) (Login, error) {
 		user, err := loadUser(view, account, name)
 		if err != nil {
 			return Login{}, err

@@ -80,16 +80,6 @@ func (s *Store) alter(ctx context.Context, decide func(*meta.Txn) error) error {
 	})
 }
 
-// read returns what load finds in a fresh view.
-func read[T any](group *meta.Group, load func(*meta.View) (T, error)) (T, error) {
-	var result T
-	err := group.Read(func(view *meta.View) (err error) {
-		result, err = load(view)
-		return err
-	})
-	return result, err
-}
-
 // get decodes the record at key. Kind and name say what is missing if there is none.
 func get[T any](view *meta.View, key []byte, decode func([]byte) (T, error), kind, name string) (T, error) {
 	record, found, err := view.Get(key)
@@ -104,25 +94,6 @@ func get[T any](view *meta.View, key []byte, decode func([]byte) (T, error), kin
 }
 
 func notFound(kind, name string) error { return fmt.Errorf("%s %.80q %w", kind, name, ErrNotFound) }
-
-// scan decodes every record under prefix, in key order.
-func scan[T any](view *meta.View, prefix []byte, decode func([]byte) (T, error)) ([]T, error) {
-	var all []T
-	it := view.Scan(prefix)
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		record, err := it.Value()
-		if err != nil {
-			return nil, err
-		}
-		decoded, err := decode(record)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, decoded)
-	}
-	return all, nil
-}
 
 // checkFree refuses a key that is taken.
 func checkFree(view *meta.View, key []byte, kind, name string) error {

@@ -83,7 +83,7 @@ func (s *Store) Find(idOrName string) (Tenant, error) {
 	if account := AccountID(idOrName); account.wellFormed() {
 		return s.Get(account)
 	}
-	return read(s.group, func(view *meta.View) (Tenant, error) {
+	return meta.Load(s.group, func(view *meta.View) (Tenant, error) {
 		account, err := get(view, nameKey(idOrName), decodeAccountID, "tenant", idOrName)
 		if err != nil {
 			return Tenant{}, err
@@ -94,8 +94,8 @@ func (s *Store) Find(idOrName string) (Tenant, error) {
 
 // List returns all tenants, ordered by name.
 func (s *Store) List() ([]Tenant, error) {
-	all, err := read(s.group, func(view *meta.View) ([]Tenant, error) {
-		return scan(view, []byte{tenantTable}, decodeTenant)
+	all, err := meta.Load(s.group, func(view *meta.View) ([]Tenant, error) {
+		return meta.All(view, []byte{tenantTable}, decodeTenant)
 	})
 	slices.SortFunc(all, func(a, b Tenant) int { return cmp.Compare(a.Name, b.Name) })
 	return all, err
@@ -131,11 +131,11 @@ func (s *Store) Delete(ctx context.Context, account AccountID) error {
 		if err != nil {
 			return err
 		}
-		users, err := scan(txn.View, tableKey(userTable, account), decodeUser)
+		users, err := meta.All(txn.View, tableKey(userTable, account), decodeUser)
 		if err != nil {
 			return err
 		}
-		groups, err := scan(txn.View, tableKey(groupTable, account), decodeGroup)
+		groups, err := meta.All(txn.View, tableKey(groupTable, account), decodeGroup)
 		if err != nil {
 			return err
 		}
@@ -189,7 +189,7 @@ func scanMembers[T any](
 	if _, err := loadTenant(view, account); err != nil {
 		return nil, err
 	}
-	return scan(view, tableKey(table, account), decode)
+	return meta.All(view, tableKey(table, account), decode)
 }
 
 // checkNewMember refuses a user or group that a tenant cannot add.

@@ -52,7 +52,7 @@ func (s *Store) CreateUser(ctx context.Context, account AccountID, name string, 
 
 // User returns one of a tenant's users.
 func (s *Store) User(account AccountID, name string) (User, error) {
-	return read(s.group, func(view *meta.View) (User, error) {
+	return meta.Load(s.group, func(view *meta.View) (User, error) {
 		user, err := loadUserWithGroups(view, account, name)
 		return user.User, err
 	})
@@ -60,7 +60,7 @@ func (s *Store) User(account AccountID, name string) (User, error) {
 
 // Users returns a tenant's users, root included, ordered by name: first the local ones.
 func (s *Store) Users(account AccountID) ([]User, error) {
-	return read(s.group, func(view *meta.View) ([]User, error) {
+	return meta.Load(s.group, func(view *meta.View) ([]User, error) {
 		records, err := scanMembers(view, userTable, decodeUser, account)
 		if err != nil {
 			return nil, err
