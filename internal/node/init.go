@@ -26,7 +26,7 @@ const RecoveryFileName = "sgd-recovery.txt"
 
 // InitOptions say how to make a node.
 type InitOptions struct {
-	// RecoveryFile is written, and must not exist.
+	// RecoveryFile is written. It must not exist, unless it is that of the grid which the node joins.
 	RecoveryFile string
 	// Wipe allows drives that hold something.
 	Wipe bool
@@ -46,73 +46,90 @@ type Summary struct {
 	Nodes int `json:"nodes"`
 }
 
-// Init formats the configured drives as a new node. If it fails, it leaves no key and no recovery file.
+// Init formats the configured drives as a new node. If it fails, it leaves no key and no recovery file. If it fails or
+// is killed, the next Init takes back the drives that it had formatted.
 func Init(ctx context.Context, settings *config.Config, options InitOptions, env Env) (_ Summary, err error) {
-	dir := statedir.Dir(settings.StateDir)
-	if err := checkUnused(dir); err != nil {
+	earlier, err := checkUnused(statedir.Dir(settings.StateDir))
+	if err != nil {
 		return Summary{}, err
 	}
 	var joins *joining
 	if options.Join != "" {
 		if joins, err = enquire(ctx, settings, options, env); err != nil {
-			return Summary{}, err
+			return Summary{}, earlier.explain(err)
 		}
 	} else if options.Gateway {
 		return Summary{}, errors.New("a gateway needs a grid to join: give --join TOKEN")
 	}
-	return format(ctx, settings, options, joins, env)
-}
-
-// format is the rest of Init. joins is nil for a new grid.
-func format(
-	ctx context.Context, settings *config.Config, options InitOptions, joins *joining, env Env,
-) (_ Summary, err error) {
-	dir := statedir.Dir(settings.StateDir)
-	drives, err := openNewDrives(settings, options.Wipe, env)
-	closeDrives := func() {
-		for _, drive := range drives {
-			_ = drive.Device.Close() // Formatting flushes what it writes.
-		}
-		drives = nil
-	}
-	defer closeDrives()
+	drives, err := openNewDrives(settings, options.Wipe, earlier, env)
+	making := &newNode{settings: settings, options: options, env: env, joins: joins, drives: drives}
+	defer making.closeDrives()
 	if err != nil {
 		return Summary{}, err
 	}
-	if exists(options.RecoveryFile) {
+	if exists(options.RecoveryFile) && !earlier.drewKeyOf(options.RecoveryFile) && !joins.hasKeyIn(options.RecoveryFile) {
 		return Summary{}, fmt.Errorf("%s exists, and may be the only copy of another grid's key: "+
 			"move it away, or give another --recovery-file", options.RecoveryFile)
 	}
+	return making.format(ctx)
+}
+
+// newNode is an Init that has found nothing against it. Its drives are open, so nobody else can change them.
+type newNode struct {
+	settings *config.Config
+	options  InitOptions
+	env      Env
+	joins    *joining // nil for a new grid
+	drives   []storage.NewDrive
+}
+
+func (n *newNode) closeDrives() {
+	for _, drive := range n.drives {
+		_ = drive.Device.Close() // Formatting flushes what it writes.
+	}
+	n.drives = nil
+}
+
+func (n *newNode) format(ctx context.Context) (summary Summary, err error) {
+	dir, recoveryFile := statedir.Dir(n.settings.StateDir), n.options.RecoveryFile
 	lock, err := dir.Lock()
 	if err != nil {
 		return Summary{}, err
 	}
 	defer func() { err = errors.Join(err, lock.Close()) }()
 	// Another init may have finished since the first look.
-	if err := checkUnused(dir); err != nil {
-		return Summary{}, err
+	earlier, err := checkUnused(dir)
+	if err == nil {
+		err = earlier.clear(dir, recoveryFile)
 	}
-
-	formatting := storage.FormatOptions{
-		WitnessPath: dir.Superblock(), Wipe: options.Wipe, Random: env.Random, Log: env.Log,
-	}
-	key, err := obtainKey(ctx, &formatting, joins, drives, env)
 	if err != nil {
 		return Summary{}, err
 	}
-	recovery := secret.Recovery{GridID: formatting.Grid.String(), Key: key}
-	if err = secret.WriteRecovery(options.RecoveryFile, recovery); err != nil {
-		return Summary{}, joins.explain(fmt.Errorf("write the recovery file: %w", err))
+	made := nodeFiles(dir)
+	if !exists(recoveryFile) {
+		made = append(made, recoveryFile)
 	}
-	_, err = storage.Format(drives, formatting)
-	closeDrives()
-	var summary Summary
+
+	// openNewDrives has judged what the drives hold.
+	formatting := storage.FormatOptions{WitnessPath: dir.Superblock(), Wipe: true, Random: n.env.Random, Log: n.env.Log}
+	key, err := obtainKey(ctx, &formatting, n.joins, n.drives, n.env)
+	if err != nil {
+		return Summary{}, earlier.explain(err)
+	}
+	if err := earlier.begin(dir, attempt{formatting.Grid, formatting.Node, n.joins != nil}); err != nil {
+		return Summary{}, n.joins.explain(err)
+	}
+	if err := secret.WriteRecovery(recoveryFile, secret.Recovery{GridID: formatting.Grid.String(), Key: key}); err != nil {
+		return Summary{}, n.joins.explain(fmt.Errorf("write the recovery file: %w", err))
+	}
+	_, err = storage.Format(n.drives, formatting)
+	n.closeDrives()
 	if err == nil {
 		// What is left takes a moment, and stopping here would leave formatted drives that are of no use.
-		summary, err = finishInit(context.WithoutCancel(ctx), settings, key, joins, env)
+		summary, err = finishInit(context.WithoutCancel(ctx), n.settings, key, n.joins, n.env)
 	}
-	if err = joins.explain(err); err != nil {
-		for _, path := range append(nodeFiles(dir), options.RecoveryFile) {
+	if err = n.joins.explain(err); err != nil {
+		for _, path := range made {
 			err = errors.Join(err, os.RemoveAll(path))
 		}
 	}
@@ -124,16 +141,20 @@ func nodeFiles(dir statedir.Dir) []string {
 	return []string{dir.MasterKey(), dir.Superblock(), dir.Meta()}
 }
 
-func checkUnused(dir statedir.Dir) error {
-	if slices.ContainsFunc(nodeFiles(dir), exists) {
-		return fmt.Errorf("the state directory %s already belongs to a node, which 'sgd serve' starts. "+
+// checkUnused returns what earlier attempts have left in a directory that no node has.
+func checkUnused(dir statedir.Dir) (unfinished, error) {
+	earlier, err := readUnfinished(dir)
+	if err == nil && len(earlier.Attempts) == 0 && slices.ContainsFunc(nodeFiles(dir), exists) {
+		err = fmt.Errorf("the state directory %s already belongs to a node, which 'sgd serve' starts. "+
 			"For a new node, name another directory or move this one away", dir)
 	}
-	return nil
+	return earlier, err
 }
 
 // openNewDrives names every drive that cannot be formatted. The caller closes the others.
-func openNewDrives(settings *config.Config, wipe bool, env Env) (drives []storage.NewDrive, failure error) {
+func openNewDrives(
+	settings *config.Config, wipe bool, earlier unfinished, env Env,
+) (drives []storage.NewDrive, failure error) {
 	found, missing, err := settings.FindDrives()
 	if err != nil {
 		return nil, err
@@ -152,7 +173,10 @@ func openNewDrives(settings *config.Config, wipe bool, env Env) (drives []storag
 			err = disk.CheckBlank(device)
 		}
 		if _, occupied := errors.AsType[*disk.OccupiedError](err); occupied {
-			_, unlabelled := disk.ReadLabel(device)
+			label, unlabelled := disk.ReadLabel(device)
+			if unlabelled == nil && earlier.formatted(label) {
+				continue
+			}
 			labelled = labelled || unlabelled == nil
 		}
 		failure = errors.Join(failure, err)
@@ -164,7 +188,7 @@ func openNewDrives(settings *config.Config, wipe bool, env Env) (drives []storag
 	return drives, adviseWipe(failure)
 }
 
-// obtainKey draws a new grid's ID and master key, or else joins, and completes the options for the drives.
+// obtainKey draws a new grid's IDs and master key, or else joins, and completes the options for the drives.
 func obtainKey(
 	ctx context.Context, options *storage.FormatOptions, joins *joining, drives []storage.NewDrive, env Env,
 ) (key secret.Key, err error) {
@@ -174,6 +198,9 @@ func obtainKey(
 		return joins.welcome.MasterKey, err
 	}
 	if options.Grid.UUID, err = uuid.NewRandomFromReader(env.Random); err != nil {
+		return key, err
+	}
+	if options.Node.UUID, err = uuid.NewRandomFromReader(env.Random); err != nil {
 		return key, err
 	}
 	return secret.Generate(env.Random)
@@ -199,6 +226,9 @@ func finishInit(
 		err = joins.applicant.Settle(ctx, opened, joins.welcome, secret.NewKeyring(key, env.Random))
 	} else {
 		err = opened.Enter(ctx, storage.Entry{})
+	}
+	if err == nil {
+		err = forgetAttempts(dir)
 	}
 	if err == nil {
 		err = recordKey(ctx, opened, key)

@@ -12,6 +12,7 @@ import (
 	"sgd/internal/cluster"
 	"sgd/internal/config"
 	"sgd/internal/roster"
+	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
 )
@@ -80,6 +81,12 @@ func (j *joining) join(ctx context.Context, drives []storage.NewDrive) (err erro
 	}
 	j.welcome, err = j.applicant.Join(ctx)
 	return err
+}
+
+// hasKeyIn reports whether the node joins a grid, and the recovery file is that grid's.
+func (j *joining) hasKeyIn(recoveryFile string) bool {
+	recovery, err := secret.ReadRecovery(recoveryFile)
+	return j != nil && err == nil && recovery.GridID == j.terms.Grid.String()
 }
 
 // explain completes an error that came after the join, if there was one.

@@ -134,6 +134,9 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 }
 
 func (n *Node) open(ctx context.Context) error {
+	if err := refuseUnfinished(n.dir); err != nil {
+		return SetupError{err}
+	}
 	key, err := loadKey(n.dir, n.env)
 	if err != nil {
 		return SetupError{err}

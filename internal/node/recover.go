@@ -48,6 +48,9 @@ func Recover(ctx context.Context, settings *config.Config, recoveryFile string, 
 		return Recovered{}, err
 	}
 	defer func() { err = errors.Join(err, lock.Close()) }()
+	if err := refuseUnfinished(dir); err != nil {
+		return Recovered{}, fmt.Errorf("%w, or recover into another --state-dir", err)
+	}
 	opened, err := openStorage(ctx, settings, env)
 	if err != nil {
 		return Recovered{}, err

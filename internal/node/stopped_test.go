@@ -49,9 +49,49 @@ func TestAnInitThatFailsLeavesNoKey(t *testing.T) {
 	require.NoFileExists(t, r.dir.MasterKey())
 
 	require.NoError(t, os.Remove(r.dir.CACertificate()))
+	require.NoError(t, r.init(false), "the drives that it formatted need no wipe")
+}
+
+func TestAKilledInitIsRunAgain(t *testing.T) {
+	t.Parallel()
+	r, other := newRig(t), newRig(t)
+	label, err := readLabel(r.settings.Drives[0].Path)
+	require.NoError(t, err)
+	// The most that a kill leaves: all the files, and labels from an attempt before the last.
+	require.NoError(t, unfinished{[]attempt{{Grid: label.Grid, Node: label.Node}}}.begin(r.dir, attempt{}))
+	require.ErrorContains(t, r.refusal(), "run it again")
+	_, err = Recover(t.Context(), r.settings, r.recovery, r.env)
+	require.ErrorContains(t, err, "run it again")
+
+	// It takes back nothing but its own.
+	own, ownRecovery := r.settings.Drives, r.recovery
+	r.settings.Drives = append(other.settings.Drives, own...)
 	var occupied *disk.OccupiedError
 	require.ErrorAs(t, r.init(false), &occupied)
-	require.NoError(t, r.init(true))
+	r.settings.Drives, r.recovery = own, other.recovery
+	require.ErrorContains(t, r.init(false), "another grid's key")
+	require.FileExists(t, r.dir.MasterKey())
+
+	r.recovery = ownRecovery
+	require.NoError(t, r.init(false))
+	require.ErrorContains(t, r.init(true), "already belongs to a node")
+	n := r.start()
+	defer n.stop()
+	recovery, err := secret.ReadRecovery(r.recovery)
+	require.NoError(t, err)
+	require.Equal(t, n.Storage.Grid.String(), recovery.GridID)
+}
+
+func TestAKilledJoinKeepsTheGridsRecoveryFile(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	label, err := readLabel(r.settings.Drives[0].Path)
+	require.NoError(t, err)
+	require.NoError(t, unfinished{}.begin(r.dir, attempt{Grid: label.Grid, Node: label.Node, Joined: true}))
+	require.ErrorContains(t, r.init(false), "another grid's key")
+	_, err = Init(t.Context(), r.settings, InitOptions{RecoveryFile: r.recovery, Join: "used"}, r.env)
+	require.ErrorContains(t, err, "sgd grid remove "+label.Node.Short())
+	require.FileExists(t, r.recovery)
 }
 
 func TestANodeWhoseInitWasCutShortDoesNotServe(t *testing.T) {

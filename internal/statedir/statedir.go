@@ -28,6 +28,9 @@ func (d Dir) Superblock() string { return d.join("superblock") }
 // MasterKey is the file of the key that wraps stored secrets.
 func (d Dir) MasterKey() string { return d.join("master.key") }
 
+// Unfinished exists from the first write of 'sgd init' until just before its last.
+func (d Dir) Unfinished() string { return d.join("unfinished") }
+
 // AdminToken is the file of the token with which local commands call the admin API.
 func (d Dir) AdminToken() string { return d.join("admin.token") }
 
