@@ -79,7 +79,7 @@ func (s *Services) endpointRoutes() []route {
 			return s.describeEndpoint(e), err
 		}).about("Describe a load-balancer endpoint").forViewers(),
 		handle(createEndpoint, func(r *http.Request, update EndpointUpdate) (Endpoint, error) {
-			change, err := s.endpointChange(update, endpoint.Endpoint{})
+			change, err := s.endpointChange(r.Context(), update, endpoint.Endpoint{})
 			if err != nil {
 				return Endpoint{}, err
 			}
@@ -90,7 +90,7 @@ func (s *Services) endpointRoutes() []route {
 			if err != nil {
 				return Endpoint{}, err
 			}
-			change, err := s.endpointChange(update, before)
+			change, err := s.endpointChange(r.Context(), update, before)
 			if err != nil {
 				return Endpoint{}, err
 			}
@@ -104,7 +104,9 @@ func (s *Services) endpointRoutes() []route {
 }
 
 // endpointChange looks an update's names up, and returns what applies it.
-func (s *Services) endpointChange(u EndpointUpdate, before endpoint.Endpoint) (func(*endpoint.Endpoint) error, error) {
+func (s *Services) endpointChange(
+	ctx context.Context, u EndpointUpdate, before endpoint.Endpoint,
+) (func(*endpoint.Endpoint) error, error) {
 	if u.Certificate != nil && u.RemoveCertificate {
 		return nil, invalid("request: it gives a certificate and removes it")
 	}
@@ -126,6 +128,13 @@ func (s *Services) endpointChange(u EndpointUpdate, before endpoint.Endpoint) (f
 			return nil, err
 		}
 		binding.Nodes = append(binding.Nodes, id)
+	}
+	// The groups that it has are not checked again, since their members may be down.
+	added := slices.DeleteFunc(slices.Clone(u.HAGroups), func(name string) bool {
+		return slices.Contains(before.Binding.HAGroups, name)
+	})
+	if err := s.Endpoints.CheckHAGroups(ctx, added); err != nil {
+		return nil, err
 	}
 	return func(e *endpoint.Endpoint) error {
 		assign(&e.Name, u.Name)

@@ -14,6 +14,7 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/certs"
+	"sgd/internal/fanout"
 	"sgd/internal/peer"
 	"sgd/internal/roster"
 	"sgd/internal/tenant"
@@ -37,7 +38,9 @@ type Config struct {
 	Ready func() bool
 
 	// Host is where the node listens for an endpoint that is not bound to HA groups. It is empty for every address.
-	Host             string
+	Host string
+	// HAGroups names those that the node is in.
+	HAGroups         func() []string
 	VirtualAddresses func(haGroups []string) []netip.Addr
 	// Listen takes an address. A virtual one need not be the node's at the moment.
 	Listen func(address string, virtual bool) (net.Listener, error)
@@ -54,9 +57,10 @@ type Config struct {
 // endpoints pass on. It is safe for concurrent use.
 type Service struct {
 	*Store
-	config  Config
-	proxy   *balancer.Proxy[disk.NodeID]
-	backend *balancer.Server
+	config   Config
+	proxy    *balancer.Proxy[disk.NodeID]
+	backend  *balancer.Server
+	haGroups fanout.Question[struct{}, []string]
 
 	// local is the outcome of the last Reconcile.
 	local atomic.Pointer[localState]
@@ -83,6 +87,9 @@ func New(config Config) *Service {
 	s.proxy = balancer.NewProxy(balancer.Config[disk.NodeID]{
 		Backends: s.backends, Dial: config.Peers.DialRequests, Local: s.backend,
 		ProgressTimeout: s3.DefaultProgressTimeout, Log: config.Log,
+	})
+	s.haGroups = fanout.NewQuestion(s.grid(), peer.HAGroups, func(context.Context, struct{}) ([]string, error) {
+		return config.HAGroups(), nil
 	})
 	if config.Peers != nil {
 		s.backend.Serve(config.Peers.Requests())

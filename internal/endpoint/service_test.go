@@ -74,6 +74,7 @@ func newNodes(t *testing.T, names ...string) (nodes []*testNode) {
 			Store: store, Self: node.ID, Peers: n.port.Start(log), Roster: func() *roster.Roster { return grid },
 			S3:   http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, node.Name) }),
 			Gate: n, Ready: func() bool { return !n.unready.Load() }, Listen: n.listen,
+			HAGroups: func() []string { return []string{"s3"}[min(i, 1):] },
 			VirtualAddresses: func(groups []string) []netip.Addr {
 				if i > 0 || !slices.Contains(groups, "s3") {
 					return nil
@@ -175,6 +176,15 @@ func TestTheBindingSaysWhoListensWhere(t *testing.T) {
 		require.ElementsMatch(t, c.onA, a.addresses())
 		require.Equal(t, c.onGateway != nil, slices.Contains(gateway.ports, 80), "the firewall")
 	}
+}
+
+func TestAnHAGroupMustBeOneThatSomeNodeIsIn(t *testing.T) {
+	outsider := newNodes(t, "gateway", "a")[1]
+	require.Eventually(t, func() bool { return outsider.CheckHAGroups(t.Context(), []string{"s3"}) == nil },
+		time.Minute, 5*time.Millisecond)
+	err := outsider.CheckHAGroups(t.Context(), []string{"s3", "S3"})
+	require.ErrorIs(t, err, ErrInvalid)
+	require.ErrorContains(t, err, `no node is in the HA group "S3"`)
 }
 
 func TestAPortThatIsTakenIsAnAlertUntilItIsFree(t *testing.T) {

@@ -27,7 +27,7 @@ func (n *Node) openEndpoints(keyring *secret.Keyring) {
 		Store: endpoint.NewStore(n.Storage.Meta.Grid(), keyring, n.env.Now, n.env.Random),
 		Self:  n.Storage.Node, Peers: n.Storage.Peers, Roster: n.Storage.Roster.Current,
 		S3: &n.front.forS3, Gate: n.maintenance, Ready: func() bool { return n.serving.Load() && n.ready() },
-		Host: host, VirtualAddresses: n.Network.VirtualAddresses, Listen: n.listenForEndpoint,
+		Host: host, HAGroups: n.Network.HAGroups, VirtualAddresses: n.Network.VirtualAddresses, Listen: n.listenForEndpoint,
 		Listening:   func(ports []uint16) { n.Network.SetPorts(slices.Concat(own, ports)) },
 		Certificate: n.shown.forEndpoints(), Now: n.env.Now, Log: n.env.Log,
 	})

@@ -58,6 +58,9 @@ const (
 // AdminRequest passes a request of the admin API on to the node that it is about.
 const AdminRequest Method = 110
 
+// HAGroups asks a node for the names of the HA groups that it is in.
+const HAGroups Method = 111
+
 // Topic names a part of what nodes tell each other with every ping. The numbers go over the wire.
 type Topic uint8
 
