@@ -98,11 +98,11 @@ func (u *usage) strays(policy *ilm.Policy, drives ilm.Drives) (total int64) {
 
 // Flash is how full the flash drives are, in live bytes with their redundancy.
 type Flash struct {
-	Used     int64 `json:"used"`
-	Capacity int64 `json:"capacity"`
+	Used     int64 `json:"usedBytes"`
+	Capacity int64 `json:"capacityBytes"`
 	// HighWater and LowWater are percentages of Capacity.
-	HighWater int `json:"highWater"`
-	LowWater  int `json:"lowWater"`
+	HighWater int `json:"highWaterPercent"`
+	LowWater  int `json:"lowWaterPercent"`
 }
 
 func (u *usage) flash(policy *ilm.Policy, drives ilm.Drives) Flash {

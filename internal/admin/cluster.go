@@ -13,7 +13,7 @@ import (
 
 const (
 	getGridNodes    = "GET /api/v1/grid/nodes"
-	createGridToken = "POST /api/v1/grid/tokens"
+	createGridToken = "POST /api/v1/grid/join-tokens"
 	drainNode       = "PUT /api/v1/grid/nodes/{node}/drain"
 	keepNode        = "DELETE /api/v1/grid/nodes/{node}/drain"
 	removeNode      = "POST /api/v1/grid/nodes/{node}/removal"
@@ -43,8 +43,8 @@ type Cluster interface {
 
 // NewToken asks for a join token.
 type NewToken struct {
-	// Life may be zero for the default.
-	Life grid.Duration `json:"life,omitzero"`
+	// Duration is how long it works. It may be zero for the default.
+	Duration grid.Duration `json:"duration,omitzero"`
 	// Replaces names the node that leaves when the token is used, if any.
 	Replaces string `json:"replaces,omitempty"`
 }
@@ -66,7 +66,8 @@ func (s *Services) clusterRoutes() []route {
 	}
 	return append(s.current([]route{
 		handle(createGridToken, func(r *http.Request, token NewToken) (cluster.Issued, error) {
-			return s.Cluster.Invite(r.Context(), cmp.Or(token.Life.Duration, cluster.DefaultTokenLife), token.Replaces)
+			life := cmp.Or(token.Duration.Duration, cluster.DefaultTokenLife)
+			return s.Cluster.Invite(r.Context(), life, token.Replaces)
 		}).about("Make a token with which one node can join"),
 		handle(drainNode, func(r *http.Request, _ none) (ChangedNode, error) { return change(r, DrainNode) }).
 			about("Move all that a node holds to the others"),

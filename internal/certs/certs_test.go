@@ -221,7 +221,7 @@ func TestUploadedFilesAreReloaded(t *testing.T) {
 	certificate, key := n.read(next.dir.ServerCertificate()), n.read(next.dir.ServerKey())
 	for problem, files := range map[string][2][]byte{
 		"does not match":  {certificate, n.read(keyFile)},
-		"any PEM data":    {nil, key},
+		"is not PEM":      {nil, key},
 		"cut short":       {slices.Concat(certificate, certificate[:100]), key},
 		"passphrase":      {certificate, []byte("-----BEGIN ENCRYPTED PRIVATE KEY-----")},
 		"read as PEM":     {nextLeaf.Raw, key},

@@ -13,8 +13,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"sgd/internal/yamlfile"
 )
 
 // Env is what the package needs from its surroundings.
@@ -59,7 +57,7 @@ func ServerConfig(source *Source) *tls.Config {
 
 // ClientConfig trusts only the certificates in a PEM file, such as the state directory's CA certificate.
 func ClientConfig(caFile string) (*tls.Config, error) {
-	bundle, err := yamlfile.ReadText(caFile)
+	bundle, err := readPEM(caFile)
 	if err != nil {
 		return nil, fmt.Errorf("read CA certificates (PEM): %w", err)
 	}

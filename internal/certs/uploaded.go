@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"slices"
 	"time"
-
-	"sgd/internal/yamlfile"
 )
 
 // reloadInterval is how often, at most, handshakes look at the files.
@@ -67,8 +65,8 @@ func (r *reloader) refresh(current *tls.Certificate) *tls.Certificate {
 }
 
 func (r *reloader) load() (*tls.Certificate, error) {
-	chain, chainErr := yamlfile.ReadText(r.certificateFile)
-	key, keyErr := yamlfile.ReadText(r.keyFile)
+	chain, chainErr := readPEM(r.certificateFile)
+	key, keyErr := readPEM(r.keyFile)
 	if err := errors.Join(chainErr, keyErr); err != nil {
 		return nil, fmt.Errorf("read as PEM: %w", err)
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -98,19 +97,11 @@ func (a *app) setPasswordCommand(
 	cmd.Long = fmt.Sprintf("A terminal is asked twice. Otherwise the password is the first line of the file, or of "+
 		"standard input.\nIt has %d to %d characters. Setting it ends the user's sessions.",
 		password.MinLength, password.MaxLength)
-	path := cmd.Flags().String("password-file", "", "read the password from this `file`")
+	path := offerPasswordFile(cmd)
 	describe := func(t *table, result passwordSet) { t.row("The password of " + result.User + " is set.") }
 	return adminCommand(a, cmd, describe,
 		func(ctx context.Context, node *admin.Client, args []string) (passwordSet, error) {
-			if cmd.Flags().Changed("password-file") {
-				file, err := os.Open(*path)
-				if err != nil {
-					return passwordSet{}, fmt.Errorf("read the password: %w", err)
-				}
-				defer file.Close()
-				a.Stdin = file
-			}
-			chosen, err := a.readNewPassword(ctx)
+			chosen, err := a.readNewPassword(ctx, *path)
 			// The node checks too, but sending it as JSON would already have replaced invalid UTF-8.
 			if err := cmp.Or(err, password.Check(chosen)); err != nil {
 				return passwordSet{}, err

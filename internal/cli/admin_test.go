@@ -20,6 +20,8 @@ func TestAdministratorsPasswordsTokensAndCertificates(t *testing.T) {
 
 	require.Contains(t, d.ok("admin add alice --role read-only"), "no password yet")
 	d.fails(exitUsage, "use admin or read-only", "admin add eve --role root")
+	d.fails(exitFailure, "the password is empty", "admin password alice")
+	d.stdin = "short\n"
 	d.fails(exitFailure, "at least 8 characters", "admin password alice")
 	d.fails(exitUsage, "unknown flag", "admin password alice --password secret")
 	d.ok("admin password alice --password-file", d.path("password"))
@@ -56,9 +58,11 @@ func TestAdministratorsPasswordsTokensAndCertificates(t *testing.T) {
 	ca, err := os.ReadFile(d.path("state/ca.crt"))
 	require.NoError(t, err)
 	require.Equal(t, string(ca), d.ok("grid certificate ca"))
-	d.ok("grid certificate set manager --certificate", d.path("state/server.crt"), "--key", d.path("state/server.key"))
+	d.ok("grid certificate set manager --certificate-file", d.path("state/server.crt"),
+		"--key-file", d.path("state/server.key"))
 	require.Regexp(t, `manager +custom`, d.ok("grid certificate list"))
-	d.ok("grid certificate remove manager")
+	d.ok("grid certificate delete manager")
+	d.fails(exitFailure, `no node is in the HA group "s4"`, "grid endpoint create typo --port 10443 --ha-group s4")
 	d.fails(exitFailure, "absent", "grid certificate list --node absent")
 
 	chosen := strings.TrimSpace(string(text))

@@ -88,8 +88,8 @@ func (a *app) silenceCreateCommand() *cobra.Command {
 	code := flags.String("code", "", "an alert's `code`, such as DriveFailed")
 	flags.StringVar(&asked.Node, "node", "", "a `node`: its own alerts, and the grid's about it")
 	flags.StringVar(&asked.Subject, "subject", "", "an alert's `subject`, such as a drive's whole ID")
-	flags.StringVar(&asked.Comment, "comment", "", "`why`")
-	flags.Func("for", "how `long`: 90m, 12h, 7d", func(text string) (err error) {
+	flags.StringVar(&asked.Comment, "comment", "", "a `text` that says why")
+	flags.Func("for", "for this `duration`: 90m, 12h, 7d", func(text string) (err error) {
 		asked.Duration.Duration, err = parseLength(text)
 		return err
 	})

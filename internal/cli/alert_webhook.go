@@ -21,10 +21,10 @@ func (a *app) webhookCommand() *cobra.Command {
 		Use: "create NAME", Short: "Add a webhook, which is then told of every alert that holds",
 		Example: "  sgd alert webhook create pager --url https://pager.example.com/sgd --secret-file pager.secret",
 	}
-	set := &cobra.Command{Use: "set NAME", Short: "Change what you name of a webhook"}
-	readNew, readUpdate := offerWebhookFlags(create), offerWebhookFlags(set)
+	set := &cobra.Command{Use: "set NAME", Short: "Change a webhook"}
+	readNew, readUpdate := a.offerWebhookFlags(create), a.offerWebhookFlags(set)
 	requireFlag(create, "url")
-	set.MarkFlagsOneRequired("url", "secret-file", "min-severity", "ca")
+	set.MarkFlagsOneRequired("url", "secret-file", "min-severity", "ca-file")
 	return parentCommand("webhook", "Manage the addresses that are told of alerts",
 		adminCommand(a, create, describeWebhook,
 			func(ctx context.Context, node *admin.Client, args []string) (admin.Webhook, error) {
@@ -61,15 +61,15 @@ func (a *app) webhookCommand() *cobra.Command {
 }
 
 // offerWebhookFlags adds the flags that create and set share, and returns what reads them.
-func offerWebhookFlags(cmd *cobra.Command) func() (alerting.WebhookUpdate, error) {
+func (a *app) offerWebhookFlags(cmd *cobra.Command) func() (alerting.WebhookUpdate, error) {
 	flags := cmd.Flags()
-	url := flags.String("url", "", "the `address` that messages are posted to")
+	url := flags.String("url", "", "the `URL` that messages are posted to")
 	severity := flags.String("min-severity", "", "leave out alerts below this `severity`: minor, major or critical")
 	flags.String("secret-file", "", "a `file` with the secret that signs the messages; empty for none")
-	flags.String("ca", "", "a PEM `file` with the receiver's CA; empty for the system's")
+	flags.String("ca-file", "", "a PEM `file` with the receiver's CA; empty for the system's")
 	return func() (alerting.WebhookUpdate, error) {
-		secret, secretErr := textOfFileFlag(cmd, "secret-file")
-		ca, caErr := textOfFileFlag(cmd, "ca")
+		secret, secretErr := fileFlag(cmd, "secret-file", a.readSecret)
+		ca, caErr := fileFlag(cmd, "ca-file", a.readAuthorities)
 		return alerting.WebhookUpdate{
 			URL: ifSet(cmd, "url", *url), MinSeverity: ifSet(cmd, "min-severity", alert.Severity(*severity)),
 			Secret: secret, CACertificate: ca,

@@ -8,7 +8,6 @@ import (
 
 	"sgd/internal/appliance"
 	"sgd/internal/node"
-	"sgd/internal/yamlfile"
 )
 
 func (a *app) applianceCommand() *cobra.Command {
@@ -39,11 +38,11 @@ func (a *app) applianceCheckCommand() *cobra.Command {
 	return a.offerJSON(&cobra.Command{
 		Use: "check FILE", Short: "Check the file of an unattended set-up, on any machine", Args: argsFromUse,
 		RunE: func(_ *cobra.Command, args []string) error {
-			text, err := yamlfile.ReadText(args[0])
+			text, err := a.readText(args[0])
 			if err != nil {
 				return err
 			}
-			plan, err := appliance.ParsePlan(args[0], text)
+			plan, err := appliance.ParsePlan(inputName(args[0]), []byte(text))
 			if err != nil {
 				return err
 			}

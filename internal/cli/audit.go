@@ -159,24 +159,10 @@ func parseMoment(text string, now time.Time) (time.Time, error) {
 	return now.Add(-ago), nil
 }
 
-// parseLength is time.ParseDuration with whole days, for what is longer than zero.
-func parseLength(text string) (time.Duration, error) {
-	length, _ := time.ParseDuration(text) // It is zero if it fails.
-	if digits, inDays := strings.CutSuffix(text, "d"); inDays {
-		if days, err := strconv.ParseUint(digits, 10, 16); err == nil {
-			length = time.Duration(days) * 24 * time.Hour
-		}
-	}
-	if length <= 0 {
-		return 0, errors.New("use a length such as 90m, 12h or 7d")
-	}
-	return length, nil
-}
-
 func (a *app) auditSummaryCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "summary", Short: "Count the messages that match, with their bytes and times"}
 	query := a.offerAuditFilter(cmd)
-	by := cmd.Flags().String("by", string(audit.ByType), "group by `type`, bucket, tenant or client")
+	by := cmd.Flags().String("by", string(audit.ByType), "group by this `field`: type, bucket, tenant or client")
 	cmd.Args, cmd.RunE = argsFromUse, func(cmd *cobra.Command, _ []string) error {
 		node, err := a.adminClient()
 		if err != nil {

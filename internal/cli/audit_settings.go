@@ -1,18 +1,14 @@
 package cli
 
 import (
-	"bytes"
 	"context"
-	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
 	"sgd/internal/audit"
 	"sgd/internal/units"
-	"sgd/internal/yamlfile"
 )
 
 func (a *app) auditSettingsCommand() *cobra.Command {
@@ -26,20 +22,21 @@ func (a *app) auditSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "set", Short: "Change the audit log's settings, on all nodes",
 		Example: `  sgd audit set --max-size 50GiB --keep-days 90
-  sgd audit set --syslog logs.example.com:6514 --syslog-protocol tls --syslog-ca ca.pem`,
+  sgd audit set --syslog logs.example.com:6514 --syslog-protocol tls --syslog-ca-file ca.pem`,
 	}
 	flags := cmd.Flags()
 	var size units.Size
 	flags.Var(&size, "max-size", "the most that each node's files take; a smaller size deletes the oldest at once")
+	hideDefault(cmd, "max-size")
 	days := flags.Int("keep-days", 0, "raise an alert when messages younger than so many `days` are deleted for room")
 	reads := flags.Bool("reads", false, "log reads and listings; turn that off with --reads=false")
 	server := flags.String("syslog", "", "also send the messages to this `host:port`; empty for none")
-	protocol := flags.String("syslog-protocol", "", "`tls`, tcp or udp")
-	flags.String("syslog-ca", "", "a PEM `file` with the server's CA; empty for the system's")
-	cmd.MarkFlagsOneRequired("max-size", "keep-days", "reads", "syslog", "syslog-protocol", "syslog-ca")
+	protocol := flags.String("syslog-protocol", "", "the server's `protocol`: tls, tcp or udp")
+	flags.String("syslog-ca-file", "", "a PEM `file` with the server's CA; empty for the system's")
+	cmd.MarkFlagsOneRequired("max-size", "keep-days", "reads", "syslog", "syslog-protocol", "syslog-ca-file")
 	return adminCommand(a, cmd, describeAuditSettings,
 		func(ctx context.Context, node *admin.Client, _ []string) (audit.Settings, error) {
-			ca, err := textOfFileFlag(cmd, "syslog-ca")
+			ca, err := fileFlag(cmd, "syslog-ca-file", a.readAuthorities)
 			if err != nil {
 				return audit.Settings{}, err
 			}
@@ -52,19 +49,6 @@ func (a *app) auditSetCommand() *cobra.Command {
 				},
 			})
 		})
-}
-
-// textOfFileFlag is nil if the flag was not given, and empty if it names no file.
-func textOfFileFlag(cmd *cobra.Command, flag string) (*string, error) {
-	path := cmd.Flag(flag).Value.String()
-	if path == "" {
-		return ifSet(cmd, flag, ""), nil
-	}
-	text, err := yamlfile.ReadText(path)
-	if err == nil && len(bytes.TrimSpace(text)) == 0 {
-		err = fmt.Errorf("%s is empty", path)
-	}
-	return new(strings.TrimSpace(string(text))), err
 }
 
 func describeAuditSettings(t *table, s audit.Settings) {

@@ -10,7 +10,6 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/cloud"
-	"sgd/internal/yamlfile"
 )
 
 func (a *app) cloudPoolCommand() *cobra.Command {
@@ -47,7 +46,7 @@ func (a *app) cloudPoolCreateCommand() *cobra.Command {
   sgd cloud-pool create blobs --provider azure --url https://acme.blob.core.windows.net \
       --bucket vault --access-key acme --secret-key-file key.txt`,
 	}
-	provider := cmd.Flags().String("provider", string(cloud.S3), "`s3` or azure")
+	provider := cmd.Flags().String("provider", string(cloud.S3), "the `kind` of service: s3 or azure")
 	bucket := cmd.Flags().String("bucket", "", "the bucket's or the container's `name`")
 	read := a.offerCloudPoolFlags(cmd)
 	requireFlag(cmd, "url")
@@ -65,13 +64,13 @@ func (a *app) cloudPoolCreateCommand() *cobra.Command {
 
 func (a *app) cloudPoolSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "set NAME", Aliases: []string{"update"}, Short: "Change how a pool is reached",
+		Use: "set NAME", Short: "Change how a pool is reached",
 		Long:    "Only what you name changes, and only if the new settings lead to the pool's marker.",
 		Example: "  sgd cloud-pool set vault --access-key ID --secret-key-file renewed.txt",
 	}
 	read := a.offerCloudPoolFlags(cmd)
 	restore := cmd.Flags().Bool("restore-marker", false, "write the pool's marker into a bucket that has lost it")
-	cmd.MarkFlagsOneRequired("url", "region", "access-key", "secret-key-file", "ca-certificate", "storage-class",
+	cmd.MarkFlagsOneRequired("url", "region", "access-key", "secret-key-file", "ca-file", "storage-class",
 		"virtual-hosted", "restore-marker")
 	return adminCommand(a, cmd, describeCloudPool,
 		func(ctx context.Context, node *admin.Client, args []string) (admin.CloudPool, error) {
@@ -100,7 +99,7 @@ func (a *app) offerCloudPoolFlags(cmd *cobra.Command) func() (admin.CloudPoolSet
 	region := flags.String("region", "", "the bucket's `region`, if not us-east-1")
 	accessKey := flags.String("access-key", "", "the access key's `ID`; for Azure, the account's name")
 	flags.String("secret-key-file", "", "a `file` with the secret key, or - for standard input")
-	flags.String("ca-certificate", "", "a PEM `file` with the CAs to trust in place of the system's")
+	flags.String("ca-file", "", "a PEM `file` with the CAs to trust in place of the system's")
 	class := flags.String("storage-class", "", "the `class` or tier of new copies, if not the bucket's default or Archive")
 	virtualHosted := flags.Bool("virtual-hosted", false, "put the bucket's name into the host's, and not into the path")
 	return func() (s admin.CloudPoolSettings, err error) {
@@ -108,24 +107,11 @@ func (a *app) offerCloudPoolFlags(cmd *cobra.Command) func() (admin.CloudPoolSet
 			URL: ifSet(cmd, "url", *url), Region: ifSet(cmd, "region", *region), AccessKey: ifSet(cmd, "access-key", *accessKey),
 			StorageClass: ifSet(cmd, "storage-class", *class), VirtualHosted: ifSet(cmd, "virtual-hosted", *virtualHosted),
 		}
-		if s.SecretKey, err = a.textOfFileFlag(cmd, "secret-key-file"); err == nil {
-			s.CACertificate, err = a.textOfFileFlag(cmd, "ca-certificate")
+		if s.SecretKey, err = fileFlag(cmd, "secret-key-file", a.readSecretKey); err == nil {
+			s.CACertificate, err = fileFlag(cmd, "ca-file", a.readAuthorities)
 		}
 		return s, err
 	}
-}
-
-// textOfFileFlag returns nil if the flag was not given. An empty name stands for no text, and - for standard input.
-func (a *app) textOfFileFlag(cmd *cobra.Command, name string) (_ *string, err error) {
-	var text []byte
-	switch path := cmd.Flag(name).Value.String(); path {
-	case "":
-	case "-":
-		text, err = yamlfile.ReadTextFrom("standard input", a.Stdin)
-	default:
-		text, err = yamlfile.ReadText(path)
-	}
-	return ifSet(cmd, name, strings.TrimSpace(string(text))), err
 }
 
 func cloudHealthCell(health cloud.Health) string {

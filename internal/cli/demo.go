@@ -23,8 +23,8 @@ func (a *app) demoCommand() *cobra.Command {
 reuse it, also with drives missing; an address given then applies to that run only. The file "env"
 in the directory sets a shell up for the AWS CLI and for sgd's own commands.`,
 		Example: `  sgd demo --dir demo
-  sgd demo --dir a --grid 127.0.0.1:18500
-  sgd demo --dir b --grid 127.0.0.1:18501 --join "$(sgd grid token --config a/sgd.yaml)"`,
+  sgd demo --dir a --grid 127.0.0.1:18501
+  sgd demo --dir b --grid 127.0.0.1:18502 --join "$(sgd grid token --config a/sgd.yaml)"`,
 		Args: argsFromUse,
 	}
 	path, driveSize := cmd.Flags().String("dir", "", "the `directory` that holds the node"), demo.DefaultDriveSize

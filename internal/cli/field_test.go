@@ -70,6 +70,8 @@ func TestPasswordCommand(t *testing.T) {
 	t.Parallel()
 	s, home := withoutNode(t)
 	store := password.NewStore(statedir.Dir(home+"/state"), time.Now)
+	s.fails(exitFailure, "is empty", "password")
+	s.stdin = "short"
 	s.fails(exitFailure, "at least 8", "password")
 	s.stdin = strings.Repeat("é", 5000)
 	s.fails(exitFailure, "at most 256", "password")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -46,8 +47,11 @@ func (a *app) gridOptionsSetCommand() *cobra.Command {
 	buckets := flags.Int("buckets-per-tenant", 0, "the `number` of buckets that one tenant may own")
 	var rate units.Size
 	flags.Var(&rate, "background-rate", "the most bytes a second for rebuilds, moves and scrubs; 0 for no limit")
-	delay := flags.Duration("rebuild-delay", 0, "how long a lost drive has to come back before it is rebuilt")
-	nodeDelay := flags.Duration("node-delay", 0, "how long a node has to come back before what it holds is rebuilt")
+	hideDefault(cmd, "background-rate")
+	delay := new(time.Duration)
+	durationFlag(cmd, delay, "rebuild-delay", 0, "how long a lost drive has to come back before it is rebuilt")
+	nodeDelay := new(time.Duration)
+	durationFlag(cmd, nodeDelay, "node-delay", 0, "how long a node has to come back before what it holds is rebuilt")
 	names := []string{
 		"add-region", "remove-region", "add-domain", "remove-domain", "buckets-per-tenant", "background-rate",
 		"rebuild-delay", "node-delay", "allow-destination", "forbid-destination",

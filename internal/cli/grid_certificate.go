@@ -12,6 +12,9 @@ import (
 	"sgd/internal/certs/custom"
 )
 
+const useHelp = "USE is s3, for S3 and the endpoints without a certificate of their own, or manager, for the\n" +
+	"admin address."
+
 func (a *app) gridCertificateCommand() *cobra.Command {
 	cmd := parentCommand("certificate", "Show certificates, and install custom ones for S3 and the managers",
 		a.offerNode(adminCommand(a, &cobra.Command{Use: "list", Short: "List the CA and the certificates in use"},
@@ -26,12 +29,12 @@ func (a *app) gridCertificateCommand() *cobra.Command {
 			}
 		}, gridCA),
 		a.certificateSetCommand(),
-		adminCommand(a, &cobra.Command{Use: "remove USE", Short: "Go back to the grid CA's certificates"},
+		adminCommand(a, &cobra.Command{Use: "delete USE", Short: "Go back to the grid CA's certificates", Long: useHelp},
 			describeDeleted, func(ctx context.Context, node *admin.Client, args []string) (deleted, error) {
 				return deleted{"certificate", args[0]}, node.RemoveCertificate(ctx, custom.Use(args[0]))
 			}),
 	)
-	cmd.Long = "USE is s3, for S3 and the endpoints without a certificate of their own, or manager, for the admin address."
+	cmd.Long = useHelp
 	return cmd
 }
 
@@ -49,16 +52,16 @@ func gridCA(ctx context.Context, node *admin.Client, _ []string) (admin.Certific
 
 func (a *app) certificateSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "set USE", Short: "Install a custom certificate on every node, without a restart",
-		Example: "  sgd grid certificate set s3 --certificate s3.pem --key s3.key",
+		Use: "set USE", Short: "Install a custom certificate on every node, without a restart", Long: useHelp,
+		Example: "  sgd grid certificate set s3 --certificate-file s3.pem --key-file s3.key",
 	}
-	chain := cmd.Flags().String("certificate", "", "a PEM `file` with the certificate, and then its chain")
-	key := cmd.Flags().String("key", "", "a PEM `file` with its key, unless that is in the same")
-	requireFlag(cmd, "certificate")
+	chain := cmd.Flags().String("certificate-file", "", "a PEM `file` with the certificate, and then its chain")
+	key := cmd.Flags().String("key-file", "", "a PEM `file` with its key, unless the other file has it too")
+	requireFlag(cmd, "certificate-file")
 	describe := func(t *table, installed admin.Certificate) { describeCertificates(t, []admin.Certificate{installed}) }
 	return adminCommand(a, cmd, describe,
 		func(ctx context.Context, node *admin.Client, args []string) (admin.Certificate, error) {
-			upload, err := readUpload(*chain, *key)
+			upload, err := a.readUpload(*chain, *key)
 			if err != nil {
 				return admin.Certificate{}, err
 			}

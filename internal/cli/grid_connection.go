@@ -9,7 +9,6 @@ import (
 
 	"sgd/internal/admin"
 	"sgd/internal/tenant"
-	"sgd/internal/yamlfile"
 )
 
 func (a *app) gridConnectionCommand() *cobra.Command {
@@ -43,16 +42,13 @@ type passed struct {
 func describePassed(t *table, p passed) { t.row(p.Result) }
 
 // offerOwnAddress adds the flags that say how the other grid reaches this one, and returns what reads them.
-func offerOwnAddress(cmd *cobra.Command) func(name string) (admin.ConnectionSettings, error) {
+func (a *app) offerOwnAddress(cmd *cobra.Command) func(name string) (admin.ConnectionSettings, error) {
 	url := cmd.Flags().String("own-url", "", "the HTTPS `URL` at which the other grid reaches this one's S3 API")
-	caFile := cmd.Flags().String("own-ca-file", "", "a PEM `file` with that URL's CA, unless it is the grid's")
+	cmd.Flags().String("own-ca-file", "", "a PEM `file` with that URL's CA, unless it is the grid's")
 	requireFlag(cmd, "own-url")
-	return func(name string) (_ admin.ConnectionSettings, err error) {
-		var authority []byte
-		if *caFile != "" {
-			authority, err = yamlfile.ReadText(*caFile)
-		}
-		return admin.ConnectionSettings{Name: name, OwnURL: *url, OwnCACertificate: string(authority)}, err
+	return func(name string) (admin.ConnectionSettings, error) {
+		authority, err := fileFlag(cmd, "own-ca-file", a.readAuthorities)
+		return admin.ConnectionSettings{Name: name, OwnURL: *url, OwnCACertificate: orEmpty(authority)}, err
 	}
 }
 
@@ -64,7 +60,7 @@ func (a *app) connectionInviteCommand() *cobra.Command {
 			"For a connection that exists, accepting it renews the secret, the URLs and the CAs.",
 		Example: "  sgd grid connection invite west --own-url https://s3.east.example.com:18082",
 	}
-	read := offerOwnAddress(cmd)
+	read := a.offerOwnAddress(cmd)
 	return adminCommand(a, cmd, func(t *table, i admin.Invitation) { t.row(i.Invitation) },
 		func(ctx context.Context, node *admin.Client, args []string) (admin.Invitation, error) {
 			settings, err := read(args[0])
@@ -82,18 +78,18 @@ func (a *app) connectionAcceptCommand() *cobra.Command {
 		Long:    "NAME is what this grid calls the other.",
 		Example: "  sgd grid connection accept east invitation --own-url https://s3.west.example.com:18082",
 	}
-	read := offerOwnAddress(cmd)
+	read := a.offerOwnAddress(cmd)
 	return adminCommand(a, cmd, describeConnection,
 		func(ctx context.Context, node *admin.Client, args []string) (c admin.Connection, err error) {
 			settings, err := read(args[0])
 			if err != nil {
 				return c, err
 			}
-			text, err := yamlfile.ReadText(args[1])
+			text, err := a.readSecret(args[1])
 			if err != nil {
 				return c, err
 			}
-			c, err = node.AcceptInvitation(ctx, admin.Acceptance{ConnectionSettings: settings, Invitation: string(text)})
+			c, err = node.AcceptInvitation(ctx, admin.Acceptance{ConnectionSettings: settings, Invitation: text})
 			if err != nil {
 				return c, err
 			}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
+	"sgd/internal/certs"
 	"sgd/internal/endpoint"
-	"sgd/internal/yamlfile"
 )
 
 func (a *app) gridEndpointCommand() *cobra.Command {
@@ -44,9 +45,10 @@ func (a *app) endpointCreateCommand() *cobra.Command {
 		Short: "Make an endpoint",
 		Long:  "Unless flags say otherwise, it speaks HTTPS with the grid's certificate, to all tenants, on all nodes.",
 		Example: `  sgd grid endpoint create public --port 10443
-  sgd grid endpoint create backup --port 443 --ha-group s3 --allow-tenant acme --certificate s3.pem --key s3.key`,
+  sgd grid endpoint create backup --port 443 --ha-group s3 --allow-tenant acme \
+      --certificate-file s3.pem --key-file s3.key`,
 	}
-	read := offerEndpointFlags(cmd)
+	read := a.offerEndpointFlags(cmd)
 	requireFlag(cmd, "port")
 	return adminCommand(a, cmd, describeChangedEndpoint,
 		func(ctx context.Context, node *admin.Client, args []string) (admin.Endpoint, error) {
@@ -65,14 +67,14 @@ func (a *app) endpointSetCommand() *cobra.Command {
 		Short: "Change an endpoint",
 		Long:  "Only what you name changes. A list of tenants, nodes or HA groups replaces the one that the endpoint had.",
 		Example: `  sgd grid endpoint set public --block-tenant acme --block-tenant globex
-  sgd grid endpoint set backup --certificate renewed.pem --key renewed.key`,
+  sgd grid endpoint set backup --certificate-file renewed.pem --key-file renewed.key`,
 	}
-	read := offerEndpointFlags(cmd)
+	read := a.offerEndpointFlags(cmd)
 	name := cmd.Flags().String("name", "", "rename it to this `name`")
 	remove := cmd.Flags().Bool("remove-certificate", false, "go back to the grid's certificate for S3")
-	cmd.MarkFlagsMutuallyExclusive("certificate", "remove-certificate")
-	cmd.MarkFlagsOneRequired("name", "port", "protocol", "certificate", "key", "remove-certificate", "all-tenants",
-		"allow-tenant", "block-tenant", "all-nodes", "gateways", "node", "ha-group")
+	cmd.MarkFlagsMutuallyExclusive("certificate-file", "remove-certificate")
+	cmd.MarkFlagsOneRequired("name", "port", "protocol", "certificate-file", "key-file", "remove-certificate",
+		"all-tenants", "allow-tenant", "block-tenant", "all-nodes", "gateways", "node", "ha-group")
 	return adminCommand(a, cmd, describeChangedEndpoint,
 		func(ctx context.Context, node *admin.Client, args []string) (admin.Endpoint, error) {
 			update, err := read()
@@ -87,12 +89,12 @@ func (a *app) endpointSetCommand() *cobra.Command {
 }
 
 // offerEndpointFlags adds the flags that create and set share, and returns what reads them.
-func offerEndpointFlags(cmd *cobra.Command) func() (admin.EndpointUpdate, error) {
+func (a *app) offerEndpointFlags(cmd *cobra.Command) func() (admin.EndpointUpdate, error) {
 	flags := cmd.Flags()
 	port := flags.Int("port", 0, "the TCP `port`")
-	protocol := flags.String("protocol", "", "`https` or http")
-	chain := flags.String("certificate", "", "a PEM `file` with its own certificate, and then the chain")
-	key := flags.String("key", "", "a PEM `file` with that certificate's key, unless it is in the same")
+	protocol := flags.String("protocol", "", "its `protocol`: https or http")
+	chain := flags.String("certificate-file", "", "a PEM `file` with its own certificate, and then the chain")
+	key := flags.String("key-file", "", "a PEM `file` with that certificate's key, unless the other file has it too")
 	allTenants := flags.Bool("all-tenants", false, "serve every tenant")
 	// A tenant's name may have a comma.
 	allowed := flags.StringArray("allow-tenant", nil, "serve only this `tenant`; repeat it for more")
@@ -129,23 +131,32 @@ func offerEndpointFlags(cmd *cobra.Command) func() (admin.EndpointUpdate, error)
 		case flags.Changed("ha-group"):
 			u.Binding = endpoint.OnHAGroups
 		}
-		if flags.Changed("certificate") || flags.Changed("key") {
-			u.Certificate, err = readUpload(*chain, *key)
+		if flags.Changed("certificate-file") || flags.Changed("key-file") {
+			u.Certificate, err = a.readUpload(*chain, *key)
 		}
 		return u, err
 	}
 }
 
-func readUpload(chainFile, keyFile string) (*endpoint.Upload, error) {
+func (a *app) readUpload(chainFile, keyFile string) (*endpoint.Upload, error) {
 	if chainFile == "" {
-		return nil, withExitCode(exitUsage, errors.New("give the certificate's file with --certificate"))
+		return nil, withExitCode(exitUsage, errors.New("give the certificate's file with --certificate-file"))
 	}
-	chain, err := yamlfile.ReadText(chainFile)
+	chain, err := a.readFile(chainFile, certs.DecodePEM)
 	key := chain
-	if err == nil && keyFile != "" {
-		key, err = yamlfile.ReadText(keyFile)
+	if err == nil && keyFile != "" && keyFile != chainFile {
+		key, err = a.readFile(keyFile, certs.DecodePEM)
 	}
-	return &endpoint.Upload{Chain: string(chain), Key: string(key)}, err
+	switch {
+	case err != nil:
+		return nil, err
+	case !strings.Contains(chain, "BEGIN CERTIFICATE-"):
+		return nil, fmt.Errorf("%s holds no certificate, which --certificate-file is for", inputName(chainFile))
+	case !strings.Contains(key, "PRIVATE KEY-"):
+		return nil, fmt.Errorf("%s holds no private key: name the key's file with --key-file",
+			inputName(cmp.Or(keyFile, chainFile)))
+	}
+	return &endpoint.Upload{Chain: chain, Key: key}, nil
 }
 
 func describeEndpoints(t *table, all []admin.Endpoint) {

@@ -76,13 +76,14 @@ down, and removed when it holds nothing. The new node may have the address of on
 }
 
 func (a *app) tokenCommand(cmd *cobra.Command) *cobra.Command {
-	life := cmd.Flags().Duration("expires", cluster.DefaultTokenLife, "how long the token works, up to 168h")
+	life := new(time.Duration)
+	durationFlag(cmd, life, "expires", cluster.DefaultTokenLife, "how long the token works, up to 7d")
 	return adminCommand(a, cmd, func(t *table, issued cluster.Issued) { t.row(issued.Token) },
 		func(ctx context.Context, node *admin.Client, args []string) (cluster.Issued, error) {
 			if *life <= 0 {
 				return cluster.Issued{}, withExitCode(exitUsage, errors.New("--expires must be more than zero"))
 			}
-			request := admin.NewToken{Life: grid.Duration{Duration: *life}}
+			request := admin.NewToken{Duration: grid.Duration{Duration: *life}}
 			if len(args) > 0 {
 				if request.Replaces = args[0]; args[0] == "" {
 					return cluster.Issued{}, withExitCode(exitUsage, errors.New("the node's name is empty"))

@@ -114,7 +114,7 @@ func (a *app) identityTestCommand() *cobra.Command {
 				test.Source = &source
 			}
 			if err == nil && *user != "" {
-				test.Password, err = a.readSecretLine(ctx, "-", "The user's password: ")
+				test.Password, err = a.readPassword(ctx, standardInput, "The user's password: ")
 			}
 			if err != nil {
 				return directory.Diagnosis{}, err

@@ -1,28 +1,20 @@
 package cli
 
 import (
-	"bufio"
 	"context"
-	"errors"
-	"fmt"
-	"io"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"sgd/internal/admin"
 	"sgd/internal/federation"
-	"sgd/internal/federation/directory"
 )
 
 // sourceFlags are the flags that change an identity source's settings.
 type sourceFlags struct {
-	app                  *app
-	cmd                  *cobra.Command
-	given                federation.Settings
-	caFile, passwordFile string
+	app          *app
+	cmd          *cobra.Command
+	given        federation.Settings
+	passwordFile string
 }
 
 // textSetting is a setting that is text, with its flag.
@@ -58,7 +50,7 @@ func (a *app) addSourceFlags(cmd *cobra.Command) *sourceFlags {
 	flags.IntVar(&f.given.SyncMinutes, "sync-minutes", federation.DefaultSyncMinutes, "`minutes` between syncs")
 	flags.IntVar(&f.given.GraceHours, "grace-hours", federation.DefaultGraceHours,
 		"`hours` for which users keep their access while the directory cannot be read")
-	flags.StringVar(&f.caFile, "ca-file", "", "a PEM `file` with the CA of the server's certificate; '' for the system's")
+	flags.String("ca-file", "", "a PEM `file` with the CA of the server's certificate; empty for the system's")
 	flags.StringVar(&f.passwordFile, "bind-password-file", "",
 		"a `file` whose first line is the bind DN's password, or - for standard input")
 	return f
@@ -81,10 +73,10 @@ func (f *sourceFlags) over(ctx context.Context, node *admin.Client, owner string
 	takeFlag(f.cmd, "no-tls", &source.NoTLS, f.given.NoTLS)
 	takeFlag(f.cmd, "sync-minutes", &source.SyncMinutes, f.given.SyncMinutes)
 	takeFlag(f.cmd, "grace-hours", &source.GraceHours, f.given.GraceHours)
-	authorities, err := readAuthorities(f.caFile)
-	takeFlag(f.cmd, "ca-file", &source.CACertificate, authorities)
+	authorities, err := fileFlag(f.cmd, "ca-file", f.app.readAuthorities)
+	takeFlag(f.cmd, "ca-file", &source.CACertificate, orEmpty(authorities))
 	if err == nil && f.passwordFile != "" {
-		source.BindPassword, err = f.app.readSecretLine(ctx, f.passwordFile, "Bind password: ")
+		source.BindPassword, err = f.app.readPassword(ctx, f.passwordFile, "Bind password: ")
 	}
 	return source, err
 }
@@ -93,45 +85,4 @@ func takeFlag[T any](cmd *cobra.Command, flag string, setting *T, given T) {
 	if cmd.Flags().Changed(flag) {
 		*setting = given
 	}
-}
-
-// readAuthorities leaves it to the node to refuse a file that is too long.
-func readAuthorities(path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return "", fmt.Errorf("read the CA certificate: %w", err)
-	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, directory.MaxCACertificate+1))
-	if err == nil && len(text) == 0 { // It would mean the system's CAs.
-		err = fmt.Errorf("%s is empty", path)
-	}
-	return string(text), err
-}
-
-// readSecretLine returns the first line of a file or, for "-", of standard input. A terminal does not show it.
-func (a *app) readSecretLine(ctx context.Context, path, prompt string) (string, error) {
-	source := a.Stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", fmt.Errorf("read the password: %w", err)
-		}
-		defer file.Close()
-		source = file
-	}
-	if file, ok := source.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		return a.askHidden(ctx, int(file.Fd()), prompt)
-	}
-	line, err := bufio.NewReader(io.LimitReader(source, 2*directory.MaxText)).ReadString('\n')
-	if err != nil && !errors.Is(err, io.EOF) {
-		return "", fmt.Errorf("read the password: %w", err)
-	}
-	if line = strings.TrimPrefix(strings.TrimRight(line, "\r\n"), "\ufeff"); line == "" {
-		return "", errors.New("the password is empty")
-	}
-	return line, nil
 }

@@ -7,16 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"sgd/ilm"
 	"sgd/ilm/scanner"
 	"sgd/internal/admin"
-	"sgd/internal/yamlfile"
 )
 
 // maxAnswer bounds what is read as the answer to a question, in bytes.
@@ -98,7 +95,7 @@ any on a single drive. A FILE of - is standard input.`,
 			if refusal, ok := errors.AsType[*admin.Error](err); !ok || refusal.Code != admin.CodeRefused {
 				return applied, err
 			}
-			if file, ok := a.Stdin.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+			if _, ok := a.terminal(standardInput); !ok {
 				return applied, fmt.Errorf("%w\nSee what it would do with 'sgd ilm simulate', then give --yes", err)
 			}
 			if err := a.confirmPolicy(ctx, node, change.Proposal); err != nil {
@@ -110,18 +107,11 @@ any on a single drive. A FILE of - is standard input.`,
 }
 
 func (a *app) readProposal(path string) (scanner.Proposal, error) {
-	var text []byte
-	var err error
-	if path == "-" {
-		path = "standard input"
-		text, err = yamlfile.ReadTextFrom(path, a.Stdin)
-	} else {
-		text, err = yamlfile.ReadText(path)
-	}
+	text, err := a.readText(path)
 	if len(text) > ilm.MaxPolicyBytes {
-		err = fmt.Errorf("%s: the policy has %d bytes; allowed: %d", path, len(text), ilm.MaxPolicyBytes)
+		err = fmt.Errorf("%s: the policy has %d bytes; allowed: %d", inputName(path), len(text), ilm.MaxPolicyBytes)
 	}
-	return scanner.Proposal{Name: path, Text: string(text)}, err
+	return scanner.Proposal{Name: inputName(path), Text: text}, err
 }
 
 func (a *app) simulate(ctx context.Context, node *admin.Client, proposal scanner.Proposal) (scanner.Simulation, error) {

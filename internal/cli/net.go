@@ -106,7 +106,8 @@ Exits with 1 if a network has not come up within 15 seconds or half the timeout.
 trial all the same.`,
 		Example: "  sgd net apply network.yaml --timeout 2m",
 	}
-	timeout := cmd.Flags().Duration("timeout", network.DefaultTimeout, "roll back after this long: 1s to 1h")
+	timeout := new(time.Duration)
+	durationFlag(cmd, timeout, "timeout", network.DefaultTimeout, "roll back after this long: 1s to 1h")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		settings, err := network.Load(args[0])
 		if err != nil {

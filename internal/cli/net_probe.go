@@ -23,8 +23,8 @@ the interface's, or if a port is not open. With --ports alone, the host need not
 	role := flags.String("network", "", "send from this `network`: grid, admin or client (default: as the routes decide)")
 	ports := flags.String("ports", "", "connect to this `list` of TCP ports and ranges")
 	flags.BoolVar(&test.MTU, "mtu", false, "find the largest packet that gets there and back")
-	flags.IntVar(&test.Pings, "count", 3, "send this many pings")
-	flags.DurationVar(&test.Timeout, "timeout", probe.DefaultTimeout, "wait this long for each answer")
+	flags.IntVar(&test.Pings, "count", 3, "send this `number` of pings")
+	durationFlag(cmd, &test.Timeout, "timeout", probe.DefaultTimeout, "wait this long for each answer")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		test.Host, test.Network = args[0], link.Role(strings.ToLower(*role))
 		if test.Ports, err = probe.ParsePorts(*ports); err != nil {

@@ -1,19 +1,13 @@
 package cli
 
 import (
-	"bufio"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"sgd/internal/password"
 	"sgd/internal/statedir"
@@ -27,12 +21,14 @@ type passwordResult struct {
 func (a *app) passwordCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "password", Short: "Set the password that the console asks for", Args: argsFromUse,
-		Long: fmt.Sprintf(`A terminal is asked twice. Otherwise the password is the first line of standard input. It has %d to
-%d characters. Root and the owner of the state directory can set it, whether or not the node runs.`,
+		Long: fmt.Sprintf(`A terminal is asked twice. Otherwise the password is the first line of the file, or of standard input.
+It has %d to %d characters. Root and the owner of the state directory can set it, whether or not the
+node runs. The Grid Manager has its own: see 'sgd admin password'.`,
 			password.MinLength, password.MaxLength),
 		Example: "  sgd password\n  sgd password --hash",
 	}
 	onlyHash := cmd.Flags().Bool("hash", false, "change nothing, and print the hash for a set-up file")
+	path := offerPasswordFile(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		var dir statedir.Dir
 		if !*onlyHash {
@@ -40,7 +36,7 @@ func (a *app) passwordCommand() *cobra.Command {
 				return err
 			}
 		}
-		chosen, err := a.readNewPassword(cmd.Context())
+		chosen, err := a.readNewPassword(cmd.Context(), *path)
 		if err != nil {
 			return err
 		}
@@ -62,16 +58,15 @@ func (a *app) passwordCommand() *cobra.Command {
 	return a.offerJSON(cmd)
 }
 
-func (a *app) readNewPassword(ctx context.Context) (string, error) {
-	if file, ok := a.Stdin.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		return a.askNewPassword(ctx, int(file.Fd()))
+func offerPasswordFile(cmd *cobra.Command) *string {
+	return cmd.Flags().String("password-file", standardInput, "read the password from this `file`; - is standard input")
+}
+
+func (a *app) readNewPassword(ctx context.Context, path string) (string, error) {
+	if terminal, ok := a.terminal(path); ok {
+		return a.askNewPassword(ctx, terminal)
 	}
-	// One character too many is enough for the password to be refused.
-	line, err := bufio.NewReader(io.LimitReader(a.Stdin, (password.MaxLength+2)*utf8.UTFMax)).ReadString('\n')
-	if err != nil && !errors.Is(err, io.EOF) {
-		return "", fmt.Errorf("read the password: %w", err)
-	}
-	return strings.TrimPrefix(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"), "\ufeff"), nil
+	return a.readPassword(ctx, path, "")
 }
 
 func (a *app) askNewPassword(ctx context.Context, terminal int) (string, error) {
@@ -87,27 +82,4 @@ func (a *app) askNewPassword(ctx context.Context, terminal int) (string, error) 
 		err = errors.New("the passwords differ; nothing was changed")
 	}
 	return first, err
-}
-
-// askHidden puts the terminal's echo back also when it is interrupted.
-func (a *app) askHidden(ctx context.Context, terminal int, prompt string) (string, error) {
-	before, err := term.GetState(terminal)
-	if err != nil {
-		return "", err
-	}
-	fmt.Fprint(a.Stderr, prompt)
-	defer fmt.Fprintln(a.Stderr)
-	var typed []byte
-	read := make(chan error, 1)
-	go func() {
-		var err error
-		typed, err = term.ReadPassword(terminal)
-		read <- err
-	}()
-	select {
-	case err := <-read:
-		return string(typed), err
-	case <-ctx.Done():
-		return "", errors.Join(errors.New("interrupted; nothing was changed"), term.Restore(terminal, before))
-	}
 }

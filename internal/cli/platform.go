@@ -4,16 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"io"
-	"os"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"sgd/internal/admin"
-	"sgd/internal/platform"
 	"sgd/internal/platform/outbox"
 )
 
@@ -29,7 +25,7 @@ func (a *app) platformEndpointCommand() *cobra.Command {
 			func(ctx context.Context, node *admin.Client, _ []string) ([]admin.PlatformEndpoint, error) {
 				return node.PlatformEndpoints(ctx, owner)
 			}),
-		a.platformUpdateCommand(&owner),
+		a.platformSetCommand(&owner),
 		adminCommand(a, &cobra.Command{Use: "test URN", Short: "Ask the destination whether it would take deliveries"},
 			func(t *table, e admin.PlatformEndpoint) { t.row("The endpoint " + e.URN + " works.") },
 			func(ctx context.Context, node *admin.Client, args []string) (admin.PlatformEndpoint, error) {
@@ -52,8 +48,11 @@ func (a *app) platformEndpointCommand() *cobra.Command {
 		describeBacklogs, func(ctx context.Context, node *admin.Client, _ []string) ([]outbox.Backlog, error) {
 			return node.Backlogs(ctx)
 		})
-	return a.offerJSON(parentCommand("endpoint",
-		"Manage where a tenant's buckets are mirrored, announced and indexed", append(commands, backlog)...))
+	cmd := parentCommand("endpoint",
+		"Manage where a tenant's buckets are mirrored, announced and indexed", append(commands, backlog)...)
+	cmd.Long = "These endpoints are the destinations of a tenant's platform services: CloudMirror, notifications and\n" +
+		"search. For the ports of the load balancer, see 'sgd grid endpoint'."
+	return a.offerJSON(cmd)
 }
 
 // offerURNAsFlag lets a script name an endpoint as it did for create.
@@ -78,8 +77,8 @@ func (a *app) platformCreateCommand(owner *string) *cobra.Command {
   arn:aws:s3:::BUCKET                    urn:SITE:s3:::BUCKET
   arn:aws:sns:REGION:ACCOUNT:TOPIC       urn:SITE:webhook:::NAME
   urn:SITE:es:::DOMAIN/INDEX/TYPE`,
-		Example: "  sgd endpoint create --tenant shop --urn urn:dc2:s3:::copy --url https://s3.example.com " +
-			"--access-key ID --secret-key-file secret\n" +
+		Example: "  sgd endpoint create --tenant shop --urn urn:dc2:s3:::copy --url https://s3.example.com \\\n" +
+			"      --access-key ID --secret-key-file secret\n" +
 			"  sgd endpoint create --tenant shop --urn urn:dc1:webhook:::orders --url https://example.com/hook",
 	}
 	urn := cmd.Flags().String("urn", "", "the endpoint's `URN`")
@@ -97,11 +96,11 @@ func (a *app) platformCreateCommand(owner *string) *cobra.Command {
 		})
 }
 
-func (a *app) platformUpdateCommand(owner *string) *cobra.Command {
+func (a *app) platformSetCommand(owner *string) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "update URN", Short: "Change an endpoint, and test it",
+		Use: "set URN", Short: "Change an endpoint, and test it",
 		Long:    "Only what you name changes, and an empty value removes it. A new URL needs the secret again.",
-		Example: "  sgd endpoint update --tenant shop urn:dc2:s3:::copy --access-key NEW --secret-key-file secret",
+		Example: "  sgd endpoint set --tenant shop urn:dc2:s3:::copy --access-key NEW --secret-key-file secret",
 	}
 	read := a.addPlatformFlags(cmd)
 	cmd.MarkFlagsOneRequired(
@@ -120,47 +119,27 @@ func (a *app) platformUpdateCommand(owner *string) *cobra.Command {
 func (a *app) addPlatformFlags(cmd *cobra.Command) func() (admin.PlatformEndpointUpdate, error) {
 	flags := cmd.Flags()
 	name := flags.String("name", "", "a `name` for people")
-	url := flags.String("url", "", "where it is: https://HOST[:PORT], for a webhook with its path")
+	url := flags.String("url", "", "its `URL`: https://HOST[:PORT], for a webhook with its path")
 	region := flags.String("region", "", "the `region` to sign for (default the ARN's, or us-east-1)")
 	accessKey := flags.String("access-key", "", "the access key's `ID` at the destination")
-	secretFile := flags.String("secret-key-file", "", "the `file` with its secret key, or - for standard input")
+	flags.String("secret-key-file", "", "the `file` with its secret key, or - for standard input")
 	username := flags.String("username", "", "the user's `name` at a webhook or a search cluster")
-	passwordFile := flags.String("password-file", "", "the `file` with that user's password, or -")
-	caFile := flags.String("ca-file", "", "a PEM `file` of the CAs to trust in place of the system's")
+	flags.String("password-file", "", "the `file` with that user's password, or - for standard input")
+	flags.String("ca-file", "", "a PEM `file` of the CAs to trust in place of the system's")
 	skipTest := flags.Bool("skip-test", false, "do not contact the destination now")
 	cmd.MarkFlagsMutuallyExclusive("secret-key-file", "password-file")
 	return func() (admin.PlatformEndpointUpdate, error) {
-		secretKey, noKey := a.readShortFile(*secretFile, platform.MaxCredentialBytes)
-		password, noPassword := a.readShortFile(*passwordFile, platform.MaxCredentialBytes)
-		authorities, noCA := a.readShortFile(*caFile, platform.MaxCertificateBytes)
+		secretKey, noKey := fileFlag(cmd, "secret-key-file", a.readSecretKey)
+		password, noPassword := fileFlag(cmd, "password-file", func(path string) (string, error) {
+			return a.readPassword(cmd.Context(), path, "Password: ")
+		})
+		authorities, noCA := fileFlag(cmd, "ca-file", a.readAuthorities)
 		return admin.PlatformEndpointUpdate{
 			Name: ifSet(cmd, "name", *name), URL: ifSet(cmd, "url", *url), Region: ifSet(cmd, "region", *region),
 			AccessKey: ifSet(cmd, "access-key", *accessKey), Username: ifSet(cmd, "username", *username),
-			SecretKey: secretKey, Password: password, CACertificate: ifSet(cmd, "ca-file", authorities), SkipTest: *skipTest,
+			SecretKey: orEmpty(secretKey), Password: orEmpty(password), CACertificate: authorities, SkipTest: *skipTest,
 		}, errors.Join(noKey, noPassword, noCA)
 	}
-}
-
-// readShortFile returns a file's text without its last line's end, and nothing for no path.
-func (a *app) readShortFile(path string, limit int64) (string, error) {
-	from := a.Stdin
-	if path == "" {
-		return "", nil
-	}
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", err
-		}
-		defer file.Close()
-		from = file
-	}
-	read, err := io.ReadAll(io.LimitReader(from, limit+int64(len("\r\n"))+1))
-	text := strings.TrimSuffix(strings.TrimSuffix(string(read), "\n"), "\r")
-	if err == nil && (text == "" || int64(len(text)) > limit) {
-		return "", fmt.Errorf("%s must have 1 to %d bytes", path, limit)
-	}
-	return text, err
 }
 
 func describePlatformEndpoint(t *table, e admin.PlatformEndpoint) {

@@ -5,10 +5,12 @@
 package cli
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -45,6 +47,8 @@ type app struct {
 	configFlag string
 	nodeFlag   string
 	json       bool
+	// bufferedStdin is nil until standard input is read as a file.
+	bufferedStdin *bufio.Reader
 	// started is set once the command line is accepted: an error before that is a mistake in it.
 	started bool
 }
@@ -59,6 +63,19 @@ func Main(ctx context.Context, args []string, env Env) int {
 	root.SetArgs(append([]string{}, args...)) // For nil, cobra would read os.Args.
 	cmd, err := root.ExecuteContextC(ctx)
 	return a.report(cmd, err)
+}
+
+const rootHelp = `A storage appliance that serves StorageGRID's S3 API from raw drives.
+
+To try it without root, run 'sgd demo --dir demo'. For a real node, 'sgd init' formats the drives and
+'sgd serve' runs it. Most other commands call the running node, which they find through --config.`
+
+// explainFlagError names a mistyped command in place of its flags, which the parent cannot know.
+func explainFlagError(cmd *cobra.Command, err error) error {
+	if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
+		return unknownCommand(cmd, args[0])
+	}
+	return err
 }
 
 func (a *app) rootCommand() *cobra.Command {
@@ -89,6 +106,8 @@ func (a *app) rootCommand() *cobra.Command {
 		a.consoleCommand(),
 		a.applianceCommand(),
 	)
+	root.Long = rootHelp
+	root.SetFlagErrorFunc(explainFlagError)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)
 	root.SetOut(a.Stdout)
@@ -147,15 +166,35 @@ func parentCommand(name, short string, children ...*cobra.Command) *cobra.Comman
 			if len(args) == 0 {
 				return nil
 			}
-			if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
-				return fmt.Errorf("unknown command %q: did you mean %q?", args[0], similar[0])
-			}
-			return fmt.Errorf("unknown command %q", args[0])
+			return unknownCommand(cmd, args[0])
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
+	for _, child := range children {
+		child.SuggestFor = synonyms(child.Name())
+	}
 	cmd.AddCommand(children...)
 	return cmd
+}
+
+func unknownCommand(parent *cobra.Command, name string) error {
+	if similar := parent.SuggestionsFor(name); len(similar) > 0 {
+		return fmt.Errorf("unknown command %q: did you mean %q?", name, similar[0])
+	}
+	return fmt.Errorf("unknown command %q", name)
+}
+
+// synonyms are the words that people try for a command of that name.
+func synonyms(name string) []string {
+	for _, words := range [][]string{
+		{"add", "create", "new"}, {"delete", "remove", "rm"}, {"set", "update", "edit"},
+		{"show", "status", "settings", "get"}, {"list", "ls", "nodes"},
+	} {
+		if slices.Contains(words, name) {
+			return words
+		}
+	}
+	return nil
 }
 
 // argsFromUse accepts exactly the arguments that the command's Use line names, and says which are missing.
@@ -176,6 +215,9 @@ func requireFlag(cmd *cobra.Command, flag string) {
 		panic(err)
 	}
 }
+
+// hideDefault is for a size that stays as it is unless its flag is given: the help would claim a default of 0B.
+func hideDefault(cmd *cobra.Command, flag string) { cmd.Flag(flag).DefValue = "" }
 
 // ifSet returns value if the flag was given, and otherwise nil, which leaves a setting as it is.
 func ifSet[T any](cmd *cobra.Command, flag string, value T) *T {

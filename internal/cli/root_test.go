@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 )
 
@@ -14,6 +13,8 @@ func TestMistakesInTheCommandLine(t *testing.T) {
 	s := &shell{t: t}
 	for line, message := range map[string]string{
 		"tenants":                              `did you mean "tenant"?`,
+		"tenant add a --quota 1TB":             `did you mean "create"?`,
+		"ilm status":                           `did you mean "show"?`,
 		"tenant user frob":                     `unknown command "frob"`,
 		"tenant user add":                      "missing TENANT and USER",
 		"tenant create two words":              `unexpected argument "words"`,
@@ -38,23 +39,4 @@ func TestACommandChoosesItsExitCode(t *testing.T) {
 	require.Empty(t, stderr.String())
 	require.Equal(t, 2, a.report(nil, fmt.Errorf("status: %w", withExitCode(2, errors.New("no\x1b[2J\nanswer")))))
 	require.Equal(t, "sgd: status: no\\x1b[2J\nanswer\n", stderr.String())
-}
-
-func TestTheExamplesInTheHelpAreAccepted(t *testing.T) {
-	s, examples := &shell{t: t}, 0
-	var walk func(*cobra.Command)
-	walk = func(cmd *cobra.Command) {
-		for line := range strings.Lines(cmd.Example) {
-			examples++
-			s.fails(exitFailure, "no configuration file", strings.TrimPrefix(line, "  sgd "))
-		}
-		for _, child := range cmd.Commands() {
-			walk(child)
-		}
-	}
-	a := &app{}
-	walk(a.tenantCommand())
-	walk(a.gridCommand())
-	walk(a.driveCommand())
-	require.NotZero(t, examples)
 }

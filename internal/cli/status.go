@@ -41,7 +41,8 @@ settling, and 2 when it does not answer.`,
 		Args:    argsFromUse,
 	}
 	wait := cmd.Flags().Bool("wait", false, "wait until the node answers and is healthy")
-	timeout := cmd.Flags().Duration("timeout", 0, "wait no longer than this; it implies --wait")
+	timeout := new(time.Duration)
+	durationFlag(cmd, timeout, "timeout", 0, "wait no longer than this; it implies --wait")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *timeout < 0 {
 			return withExitCode(exitUsage, errors.New("--timeout is negative"))

@@ -5,12 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"sgd/internal/admin"
 	"sgd/internal/tenant"
@@ -98,27 +94,16 @@ func (a *app) addPolicyFlags(cmd *cobra.Command) func() (admin.GroupPolicy, erro
 	}
 }
 
-// readGroupPolicy also takes what Windows editors and shells write: a byte order mark, and UTF-16.
+// readGroupPolicy checks what the node will check again, so that a mistake is reported with the file's name.
 func (a *app) readGroupPolicy(path string) (string, error) {
-	source, name := a.Stdin, "standard input"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", fmt.Errorf("read the policy: %w", err)
-		}
-		defer file.Close()
-		source, name = file, path
-	}
-	decoded := transform.NewReader(source, unicode.BOMOverride(transform.Nop))
-	text, err := io.ReadAll(io.LimitReader(decoded, policy.MaxGroupPolicySize+1))
-	if err == nil {
-		// The node checks too, but sending the text as JSON would already have replaced invalid UTF-8.
-		_, err = policy.ParseGroup(text)
-	}
+	text, err := a.readText(path)
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", name, err)
+		return "", fmt.Errorf("read the policy: %w", err)
 	}
-	return string(text), nil
+	if _, err := policy.ParseGroup([]byte(text)); err != nil {
+		return "", fmt.Errorf("%s: %w", inputName(path), err)
+	}
+	return text, nil
 }
 
 func policyCell(group admin.Group) string { return cmp.Or(string(group.Preset), "custom") }

@@ -63,7 +63,7 @@ func TestUserAndGroupCommands(t *testing.T) {
 }
 
 func TestPolicyFiles(t *testing.T) {
-	const text = "{\"Statement\":\r\n{\"Effect\":\"Allow\",\"Action\":\"*\",\"Resource\":\"arn:aws:s3:::b/日本<*\"}}"
+	const text = "{\"Statement\":\n{\"Effect\":\"Allow\",\"Action\":\"*\",\"Resource\":\"arn:aws:s3:::b/日本<*\"}}"
 	n, path := newAdminNode(t), filepath.Join(t.TempDir(), "policy.json")
 	n.ok("tenant create a")
 	n.stdin = text
@@ -82,10 +82,11 @@ func TestPolicyFiles(t *testing.T) {
 		requireStored()
 	}
 	for message, content := range map[string]string{
-		"ends too early":                "",
-		"must be UTF-8":                 strings.Replace(text, "日本", "\x93\xfa", 1),
+		"ends too early":                "{",
+		"policy.json is empty":          "",
+		"save it as UTF-8":              strings.Replace(text, "日本", "\x93\xfa", 1),
 		`unknown action "s3:GetObjekt"`: strings.Replace(text, `"*"`, `"s3:GetObjekt"`, 1),
-		"policy.json: policy is too":    text + strings.Repeat(" ", 1<<20),
+		"policy.json: policy is too":    text + strings.Repeat(" ", 1<<19),
 	} {
 		require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 		n.fails(exitFailure, message, "tenant group set a g --policy-file", path)

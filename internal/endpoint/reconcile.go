@@ -136,6 +136,7 @@ func expiryAlerts(e Endpoint, now time.Time) []alert.Alert {
 	found.Grid = true
 	found.Message = fmt.Sprintf("The certificate of the endpoint %s %s at %s.",
 		e.Name, verb, e.Certificate.Expires.Format(time.RFC3339))
-	found.Action = "Give it a new one with 'sgd grid endpoint set " + e.Name + " --certificate FILE --key FILE'."
+	found.Action = "Give it a new one with 'sgd grid endpoint set " + e.Name +
+		" --certificate-file FILE --key-file FILE'."
 	return []alert.Alert{found}
 }

@@ -101,7 +101,8 @@ func (c *shownCertificates) alerts() (found []alert.Alert) {
 		switch {
 		case certificate.Source == admin.FromUpload:
 			name, a.Grid = "The custom certificate for "+a.Subject, true
-			a.Action = "Install a new one with 'sgd grid certificate set " + a.Subject + " --certificate FILE --key FILE'."
+			a.Action = "Install a new one with 'sgd grid certificate set " + a.Subject +
+				" --certificate-file FILE --key-file FILE'."
 		case certificate.Source == admin.FromFile:
 			name, a.Subject = "The certificate in s3.certificateFile", "file"
 			a.Action = "Replace the files. The node follows them by itself."

@@ -4,23 +4,19 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"sgd/internal/atomicfile"
+	"sgd/internal/yamlfile"
 )
 
 const (
 	// CredentialName is the master key's name among a service's systemd credentials.
 	CredentialName = "sgd-master-key"
 
-	maxFileSize = 16 << 10
 	privateMode = 0o600
 )
 
@@ -57,11 +53,11 @@ func Save(path string, key Key) error {
 }
 
 func readKey(path string) (Key, error) {
-	text, err := readSmallFile(path)
+	text, err := yamlfile.ReadText(path)
 	if err != nil {
 		return Key{}, fmt.Errorf("load master key: %w", err)
 	}
-	key, err := parseKey(text)
+	key, err := parseKey(string(text))
 	if err != nil {
 		return Key{}, fmt.Errorf("load master key from %s: %w", path, err)
 	}
@@ -78,21 +74,3 @@ func parseKey(text string) (Key, error) {
 }
 
 func withoutSpaces(text string) string { return strings.Join(strings.Fields(text), "") }
-
-// readSmallFile returns a text file's content in UTF-8, as its byte order mark directs.
-func readSmallFile(path string) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	text := transform.NewReader(file, unicode.BOMOverride(transform.Nop))
-	data, err := io.ReadAll(io.LimitReader(text, maxFileSize+1))
-	if err != nil {
-		return "", err
-	}
-	if len(data) > maxFileSize {
-		return "", fmt.Errorf("%s is larger than %d bytes", path, maxFileSize)
-	}
-	return string(data), nil
-}

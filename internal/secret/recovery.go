@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"sgd/internal/atomicfile"
+	"sgd/internal/yamlfile"
 )
 
 const (
@@ -53,13 +54,13 @@ checksum: %s
 	return atomicfile.Write(path, []byte(text), privateMode)
 }
 
-// ReadRecovery reads a recovery file. Line ends, a byte order mark and spaces do not matter.
+// ReadRecovery reads a recovery file. Its encoding, line ends, letter case and spaces do not matter.
 func ReadRecovery(path string) (Recovery, error) {
-	text, err := readSmallFile(path)
+	text, err := yamlfile.ReadText(path)
 	if err != nil {
 		return Recovery{}, fmt.Errorf("read recovery file: %w", err)
 	}
-	r, err := ParseRecovery(text)
+	r, err := ParseRecovery(string(text))
 	if err != nil {
 		return Recovery{}, fmt.Errorf("recovery file %s: %w", path, err)
 	}
@@ -93,11 +94,13 @@ func ParseRecovery(text string) (Recovery, error) {
 	if err != nil {
 		return Recovery{}, err
 	}
-	r := Recovery{GridID: fields["grid"], Key: key}
-	if !strings.EqualFold(fields["checksum"], r.checksum()) {
-		return Recovery{}, ErrMistyped
+	// A grid's ID has small letters, and a copy by hand may have capitals.
+	for _, id := range []string{fields["grid"], strings.ToLower(fields["grid"])} {
+		if r := (Recovery{GridID: id, Key: key}); strings.EqualFold(fields["checksum"], r.checksum()) {
+			return r, nil
+		}
 	}
-	return r, nil
+	return Recovery{}, ErrMistyped
 }
 
 func (r Recovery) checksum() string {

@@ -144,7 +144,7 @@ func TestRecoveryFile(t *testing.T) {
 		`"checksum:" line`:        {"checksum:", "# checksum:"},
 		`format "2"`:              {"format: 1", "format: 2"},
 		"line 6":                  {"key:", "grid:"},
-		"larger than 16384 bytes": {"#", strings.Repeat("#", 20000)},
+		"the file is too large":   {"#", strings.Repeat("#", 1<<20)},
 	} {
 		_, err := read(strings.Replace(text, change[0], change[1], 1))
 		require.ErrorContains(t, err, message)

@@ -87,6 +87,13 @@ func TestOnlyQuotesKeepSpacesAroundAValue(t *testing.T) {
 	require.Equal(t, map[string]string{"a": "x", "b": " x\u00a0"}, got.Tags)
 }
 
+func TestQuotesKeepWhatLooksPasted(t *testing.T) {
+	var got policy
+	_, err := Decode("p.yaml", []byte("tags: {a: '“x”', b: \"x\u200b\", c: it’s}"), &got)
+	require.NoError(t, err)
+	require.Equal(t, map[string]string{"a": "“x”", "b": "x\u200b", "c": "it’s"}, got.Tags)
+}
+
 func TestMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nkeep_days: 1":                      `2: unknown key "keep_days" (did you mean "keepDays"?); allowed: account, en`,
@@ -98,6 +105,8 @@ func TestMistakes(t *testing.T) {
 		"keepDays:":                           `1: keepDays: found no value; allowed: a whole number`,
 		"share: NaN":                          `1: share: found "NaN"; allowed: a number`,
 		"enabled: maybe":                      `1: enabled: found "maybe"; allowed: true, false`,
+		"account: “a”":                        `1: account: "“a”" starts with a typographic quote`,
+		"account: a\u200b":                    `1: account: "a\u200b" has the invisible character U+200B`,
 		"account: [a]":                        `1: account: found a list; allowed: text`,
 		"account: !secret x":                  `1: account: "!secret" is a YAML tag`,
 		"rules: none":                         `1: rules: found "none"; allowed: a list`,

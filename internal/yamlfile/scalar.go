@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -19,6 +20,9 @@ func setScalar(node *yaml.Node, target reflect.Value) error {
 	text := node.Value
 	if node.Style == 0 {
 		text = strings.TrimSpace(text) // YAML keeps the no-break spaces that come with text pasted from a page
+		if err := checkPasted(text); err != nil {
+			return err
+		}
 	}
 	if node.ShortTag() == binaryTag {
 		if err := node.Decode(&text); err != nil {
@@ -44,6 +48,22 @@ func setScalar(node *yaml.Node, target reflect.Value) error {
 	}
 	if !setBuiltin(text, target) {
 		return fmt.Errorf("found %s; allowed: %s", quote(text), describeType(target.Type()))
+	}
+	return nil
+}
+
+// checkPasted refuses what word processors and web pages add to a value without quotes. YAML would make it a part of the
+// value, and a path or a filter would quietly be another than the one that is seen.
+func checkPasted(text string) error {
+	first, _ := utf8.DecodeRuneInString(text)
+	if strings.ContainsRune("“”„‘’‚«»", first) {
+		return fmt.Errorf(`%s starts with a typographic quote; allowed: plain quotes (" or '), `+
+			"around all of it if that character is meant", quote(text))
+	}
+	if i := strings.IndexAny(text, "\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"); i >= 0 {
+		invisible, _ := utf8.DecodeRuneInString(text[i:])
+		return fmt.Errorf("%s has the invisible character %U; allowed: the value typed anew, or in quotes if that is meant",
+			quote(text), invisible)
 	}
 	return nil
 }

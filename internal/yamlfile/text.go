@@ -23,21 +23,21 @@ const byteOrderMark = "\uFEFF"
 
 // ReadText returns a file's text as DecodeText does.
 func ReadText(path string) ([]byte, error) {
+	data, err := ReadBytes(path)
+	if err != nil {
+		return nil, err
+	}
+	return DecodeText(path, data)
+}
+
+// ReadBytes returns as much of a file as DecodeText needs, to decode it or to refuse it as too large.
+func ReadBytes(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return ReadTextFrom(path, file)
-}
-
-// ReadTextFrom is ReadText for a stream, such as standard input. Messages call it name.
-func ReadTextFrom(name string, reader io.Reader) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(reader, MaxFileSize+1))
-	if err != nil {
-		return nil, err
-	}
-	return DecodeText(name, data)
+	return io.ReadAll(io.LimitReader(file, MaxFileSize+1))
 }
 
 // DecodeText turns UTF-8 or UTF-16, with or without a byte-order mark and with any line ends, into plain UTF-8

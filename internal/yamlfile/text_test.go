@@ -1,7 +1,6 @@
 package yamlfile
 
 import (
-	"bytes"
 	"strings"
 	"testing"
 
@@ -37,6 +36,6 @@ func TestDecodeTextRefuses(t *testing.T) {
 		_, err := DecodeText("f", []byte(data))
 		require.ErrorContains(t, err, want)
 	}
-	_, err := ReadTextFrom("f", bytes.NewReader(make([]byte, 2*MaxFileSize)))
-	require.EqualError(t, err, "f: the file is too large; allowed: up to 1MiB")
+	_, err := ReadText("/dev/zero")
+	require.EqualError(t, err, "/dev/zero: the file is too large; allowed: up to 1MiB")
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -49,9 +50,29 @@ func parseJSON(text []byte) (node, error) {
 		}
 	}
 	if err != nil {
-		return node{}, fmt.Errorf("line %d: %w", 1+bytes.Count(text[:decoder.InputOffset()], []byte("\n")), err)
+		read, rest := text[:decoder.InputOffset()], text[decoder.InputOffset():]
+		return node{}, fmt.Errorf("line %d: %w", 1+bytes.Count(read, []byte("\n")), nameSlip(err, read, rest))
 	}
 	return root, nil
+}
+
+// nameSlip replaces a syntax error, which shows one byte, where the text has one of the usual slips of an editor.
+func nameSlip(err error, read, rest []byte) error {
+	if _, isSyntax := errors.AsType[*json.SyntaxError](err); !isSyntax {
+		return err
+	}
+	const space = " \t\r\n"
+	switch next, _ := utf8.DecodeRune(bytes.TrimLeft(rest, space)); {
+	case strings.ContainsRune("“”„‘’«»'", next):
+		return fmt.Errorf(`found the quote %c, and JSON has only the plain "`, next)
+	case unicode.IsSpace(next) || unicode.Is(unicode.Cf, next):
+		return fmt.Errorf("found the invisible character %U, and JSON has only plain spaces", next)
+	case next == '/' || next == '#':
+		return errors.New("JSON has no comments")
+	case (next == '}' || next == ']') && bytes.HasSuffix(bytes.TrimRight(read, space), []byte(",")):
+		return fmt.Errorf("JSON has no comma before %c", next)
+	}
+	return err
 }
 
 func readNode(decoder *json.Decoder, depth int) (node, error) {

@@ -57,7 +57,7 @@ func TestASecondGridAsACloudPool(t *testing.T) {
 		"--url", far.HTTPS(), "--bucket", vault, "--access-key", far.AccessKey, "--secret-key-file", secretFile,
 	}
 	require.Contains(t, pools.WithArgs("create", "far").Exits(1, create...).Stderr, "certificate")
-	create = append(create, "--ca-certificate", far.State().CACertificate())
+	create = append(create, "--ca-file", far.State().CACertificate())
 	require.NotContains(t, pools.WithArgs("create", "far", "--json").Run(create...), far.SecretKey)
 	require.Contains(t, far.Sgd.WithArgs("cloud-pool", "create", "own").Exits(1, create...).Stderr, "another grid's pool")
 	pools.Run("test", "far")

@@ -26,10 +26,10 @@ type Progress struct {
 	Failing  int64 `json:"failing"`
 	Rejected int64 `json:"rejected"`
 	// FailingSince is zero unless Failing counts any.
-	FailingSince time.Time `json:"failingSince,omitzero"`
-	LastError    string    `json:"lastError,omitempty"`
-	LastErrorAt  time.Time `json:"lastErrorAt,omitzero"`
-	LastDelivery time.Time `json:"lastDelivery,omitzero"`
+	FailingSince  time.Time `json:"failingSince,omitzero"`
+	LastError     string    `json:"lastError,omitempty"`
+	LastErrorAt   time.Time `json:"lastErrorAt,omitzero"`
+	LastDelivered time.Time `json:"lastDelivered,omitzero"`
 }
 
 // Backlog is what a queue has left to do.
@@ -58,8 +58,8 @@ func (b *Backlog) include(other Backlog) {
 	if other.LastErrorAt.After(b.LastErrorAt) {
 		b.LastError, b.LastErrorAt = other.LastError, other.LastErrorAt
 	}
-	if other.LastDelivery.After(b.LastDelivery) {
-		b.LastDelivery = other.LastDelivery
+	if other.LastDelivered.After(b.LastDelivered) {
+		b.LastDelivered = other.LastDelivered
 	}
 }
 

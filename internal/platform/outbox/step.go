@@ -87,7 +87,7 @@ func (s *step) land(f *flight) error {
 	switch {
 	case f.outcome == nil:
 		s.Delivered++
-		s.LastDelivery, s.fresh, s.retries = s.outbox.cfg.Now().UTC(), pause{}, pause{}
+		s.LastDelivered, s.fresh, s.retries = s.outbox.cfg.Now().UTC(), pause{}, pause{}
 		return s.remove(f, h)
 	case errors.Is(f.outcome, ErrObsolete):
 		s.Obsolete++

@@ -75,7 +75,7 @@ export function inviteNode(replaced) {
     {
       title: replaced ? `Replace node ${replaced.name}` : 'Add node',
       submit: 'Make join token',
-      action: () => api.post('/grid/tokens', {life: life.value, replaces: replaced?.id}),
+      action: () => api.post('/grid/join-tokens', {duration: life.value, replaces: replaced?.id}),
       done: ({token, expires}) =>
         showSecret(
           {title: 'Join token', values: [['Token', token]]},

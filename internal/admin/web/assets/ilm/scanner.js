@@ -49,7 +49,8 @@ function state({unachievable, failed, settling}) {
   return settling ? badge('info', 'Settling') : badge('good', 'Objects are where the policy wants them');
 }
 
-function flash({flash: {used, capacity, highWater, lowWater}, draining}) {
+function flash({flash: figures, draining}) {
+  const {usedBytes: used, capacityBytes: capacity, highWaterPercent: highWater, lowWaterPercent: lowWater} = figures;
   if (capacity === 0) return muted('There are no flash drives.');
   return [
     captioned(

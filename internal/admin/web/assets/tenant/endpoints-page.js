@@ -56,8 +56,8 @@ export function endpointsPage({tenant}) {
 function state({backlog}) {
   if (!backlog) return badge('warn', 'Not known now');
   if (backlog.failingSince || backlog.failing > 0) return twoLines(badge('bad', 'Failing'), backlog.lastError);
-  return backlog.lastDelivery
-    ? twoLines(badge('good', 'Delivering'), ['Last ', ago(backlog.lastDelivery)])
+  return backlog.lastDelivered
+    ? twoLines(badge('good', 'Delivering'), ['Last ', ago(backlog.lastDelivered)])
     : badge('plain', 'Idle');
 }
 
