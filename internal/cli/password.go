@@ -21,9 +21,9 @@ type passwordResult struct {
 func (a *app) passwordCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "password", Short: "Set the password that the console asks for", Args: argsFromUse,
-		Long: fmt.Sprintf(`A terminal is asked twice. Otherwise the password is the first line of the file, or of standard input.
-It has %d to %d characters. Root and the owner of the state directory can set it, whether or not the
-node runs. The Grid Manager has its own: see 'sgd admin password'.`,
+		Long: fmt.Sprintf(`A terminal is asked twice. Otherwise the password is the first line of the file, or of
+standard input. It has %d to %d characters. Root and the owner of the state directory can set it,
+whether or not the node runs. The Grid Manager has its own: see 'sgd admin password'.`,
 			password.MinLength, password.MaxLength),
 		Example: "  sgd password\n  sgd password --hash",
 	}

@@ -62,7 +62,7 @@ func checkPasted(text string) error {
 	}
 	if i := strings.IndexAny(text, "\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"); i >= 0 {
 		invisible, _ := utf8.DecodeRuneInString(text[i:])
-		return fmt.Errorf("%s has the invisible character %U; allowed: the value typed anew, or in quotes if that is meant",
+		return fmt.Errorf("%s has the invisible character %U; allowed: the value typed anew, or in quotes",
 			quote(text), invisible)
 	}
 	return nil
