@@ -2,6 +2,7 @@ package s3
 
 import (
 	"encoding/xml"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -49,6 +50,7 @@ func (r *request) syncIfLong() error {
 // Unavailable answers every request with 503, for a node that cannot serve yet.
 func Unavailable(message string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		setStrayRequestID(w)
 		w.Header().Set("Content-Type", "application/xml")
 		w.Header().Set("Connection", "close")
 		w.WriteHeader(http.StatusServiceUnavailable)
@@ -59,4 +61,9 @@ func Unavailable(message string) http.Handler {
 		// A client that has gone cannot be told.
 		_ = xml.NewEncoder(w).Encode(document{Code: string(serviceUnavailable), Message: message})
 	})
+}
+
+// setStrayRequestID is for an answer that no handler gives. Clients quote the ID, and this one tells when it was.
+func setStrayRequestID(w http.ResponseWriter) {
+	w.Header().Set("x-amz-request-id", fmt.Sprintf("%016X", time.Now().UnixNano()))
 }

@@ -77,7 +77,7 @@ func (c code) status() int {
 	case notAcceptable:
 		return http.StatusNotAcceptable
 	case code(object.ErrBucketAlreadyExists), code(object.ErrBucketAlreadyOwnedByYou), code(object.ErrBucketNotEmpty),
-		code(object.ErrInvalidBucketState), code(object.ErrRestoreAlreadyInProgress):
+		code(object.ErrInvalidBucketState), code(object.ErrOperationAborted), code(object.ErrRestoreAlreadyInProgress):
 		return http.StatusConflict
 	case missingContentLength:
 		return http.StatusLengthRequired

@@ -3,6 +3,8 @@ package s3
 import (
 	"crypto/md5"
 	"encoding/hex"
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
@@ -89,5 +91,14 @@ func TestHeadersOfEveryRequest(t *testing.T) {
 	for _, acl := range []string{"private", "bucket-owner-full-control"} {
 		c.do("PUT /bucket/key", "", "x-amz-acl: "+acl).ok()
 		c.do("PUT /bucket/key?acl", "", "x-amz-acl: "+acl).ok()
+	}
+}
+
+func TestAnswersWithoutAHandlerHaveARequestID(t *testing.T) {
+	for _, handler := range []http.Handler{Unavailable("Not yet.")} {
+		server := httptest.NewServer(handler)
+		t.Cleanup(server.Close)
+		a := caller{t: t, server: server}.do("GET /bucket", "").fails(503, "ServiceUnavailable")
+		require.Len(t, a.header.Get("x-amz-request-id"), 16)
 	}
 }

@@ -48,7 +48,7 @@ type linkProgress struct {
 }
 
 // Amendments say when a client last changed each of a version's changeable attributes, in microseconds, or 0 if none
-// has. Of two grids' values, the later one wins.
+// has. Of two grids' tags the later win. A later retention or hold may still lose: see keyChange.mergeAmendments.
 type Amendments struct{ Tags, Retention, LegalHold uint64 }
 
 // crossGridState is what a version remembers of replication between grids.
