@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/password"
 	"sgd/internal/secret"
 	"sgd/internal/tenant"
@@ -16,9 +17,11 @@ import (
 
 const (
 	// latch is that of every change.
-	latch                                = "a"
-	adminTable, tokenTable, signOutTable = "aa", "at", "as"
-	recordVersion                        = 1
+	latch         = "a"
+	adminTable    = string(tables.Access) + "a"
+	tokenTable    = string(tables.Access) + "t"
+	signOutTable  = string(tables.Access) + "s"
+	recordVersion = 1
 )
 
 // The kinds of refusal, besides ErrDenied. Each error that has one of them also says what it is about.

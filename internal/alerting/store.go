@@ -8,13 +8,14 @@ import (
 	"io"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 // The keys in the grid group. Each is also its own latch.
 const (
-	silencesKey = "As"
-	webhooksKey = "Aw"
-	ledgerKey   = "Al"
+	silencesKey = string(tables.Alerts) + "s"
+	webhooksKey = string(tables.Alerts) + "w"
+	ledgerKey   = string(tables.Alerts) + "l"
 
 	recordVersion = 1
 	idBytes       = 8

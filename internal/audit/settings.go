@@ -9,12 +9,13 @@ import (
 	"strings"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/units"
 )
 
 const (
-	settingsKey     = "Aa"
+	settingsKey     = string(tables.AuditSettings)
 	settingsVersion = 1
 
 	leastBudget   = 16 << 20

@@ -7,11 +7,12 @@ import (
 	"strings"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 const (
 	// table is in the grid group, and is followed by a pool's ID. It is also the latch of creations and updates.
-	table         = "C"
+	table         = string(tables.CloudPools)
 	recordVersion = 1
 )
 

@@ -10,12 +10,13 @@ import (
 	"time"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/secret"
 )
 
 const (
 	// table is followed by an endpoint's ID. It is also the latch of every change.
-	table         = "E"
+	table         = string(tables.Endpoints)
 	recordVersion = 1
 	idBytes       = 8
 )
@@ -86,7 +87,7 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 	return s.change(ctx, func(txn *meta.Txn, all []Endpoint) error {
 		e, err := find(all, name)
 		if err == nil {
-			txn.Delete([]byte(table + e.ID))
+			txn.Delete([]byte(table + string(e.ID)))
 		}
 		return err
 	})
@@ -112,7 +113,7 @@ func put(txn *meta.Txn, e *Endpoint, change func(*Endpoint) error, all []Endpoin
 	if err := e.check(all); err != nil {
 		return err
 	}
-	return endpointRecord.Put(txn, []byte(table+e.ID), *e)
+	return endpointRecord.Put(txn, []byte(table+string(e.ID)), *e)
 }
 
 func find(all []Endpoint, name string) (Endpoint, error) {

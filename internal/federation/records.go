@@ -5,14 +5,15 @@ import (
 	"time"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/tenant"
 )
 
 const (
-	sourceTable = "Fs"
-	useTable    = "Fu"
-	adminsKey   = "Fa"
-	ticketKey   = "Fc"
+	sourceTable = string(tables.Federation) + "s"
+	useTable    = string(tables.Federation) + "u"
+	adminsKey   = string(tables.Federation) + "a"
+	ticketKey   = string(tables.Federation) + "c"
 
 	recordVersion = 1
 )
@@ -157,6 +158,6 @@ func (records) TrustedUntil(view *meta.View, account tenant.AccountID) (time.Tim
 }
 
 func (records) Forget(txn *meta.Txn, account tenant.AccountID) {
-	txn.Delete([]byte(sourceTable + account))
-	txn.Delete([]byte(useTable + account))
+	txn.Delete([]byte(sourceTable + string(account)))
+	txn.Delete([]byte(useTable + string(account)))
 }

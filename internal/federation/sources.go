@@ -110,7 +110,7 @@ func (s *Service) SetMode(ctx context.Context, account tenant.AccountID, mode Mo
 		if err != nil || b.use.Mode == mode {
 			return err
 		}
-		txn.Delete([]byte(sourceTable + account))
+		txn.Delete([]byte(sourceTable + string(account)))
 		ticket, err := takeTicket(txn)
 		b.use = useRecord{Mode: mode, Ticket: ticket}
 		return cmp.Or(err, b.putUse(txn))
@@ -143,7 +143,7 @@ func (s *Service) DeleteSource(ctx context.Context, scope tenant.AccountID) erro
 	defer s.refreshAlerts()
 	return s.change(ctx, func(txn *meta.Txn) error {
 		b, err := loadBinding(txn.View, scope)
-		txn.Delete([]byte(sourceTable + scope))
+		txn.Delete([]byte(sourceTable + string(scope)))
 		return cmp.Or(err, b.requireOwn(), b.requireSource())
 	})
 }

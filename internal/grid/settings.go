@@ -9,10 +9,11 @@ import (
 	"fmt"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 const (
-	optionsKey     = "o"
+	optionsKey     = string(tables.Options)
 	optionsVersion = 1
 )
 

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 const (
@@ -26,7 +27,7 @@ const (
 	gainDivisor = 100
 	saveEvery   = time.Minute
 
-	recordKey     = "c"
+	recordKey     = string(tables.LockClock)
 	recordVersion = 1
 )
 

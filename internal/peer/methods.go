@@ -12,47 +12,47 @@ type Method uint8
 
 // The methods.
 const (
-	ping Method = iota + 1
+	ping Method = 1
 	// finish ends a session. It has no reply.
-	finish
-	FetchRoster
+	finish      Method = 2
+	FetchRoster Method = 3
 
-	RaftAppend
-	RaftVote
-	RaftPreVote
-	RaftSnapshot
-	RaftTimeoutNow
-	RaftTerm
+	RaftAppend     Method = 4
+	RaftVote       Method = 5
+	RaftPreVote    Method = 6
+	RaftSnapshot   Method = 7
+	RaftTimeoutNow Method = 8
+	RaftTerm       Method = 9
 
-	MetaReadIndex
-	MetaBarrier
-	MetaAwaitReplicas
-	MetaOpenView
-	MetaBegin
-	MetaGet
-	MetaScan
-	MetaCommit
-	MetaReadTable
-	MetaTakeTable
+	MetaReadIndex     Method = 10
+	MetaBarrier       Method = 11
+	MetaAwaitReplicas Method = 12
+	MetaOpenView      Method = 13
+	MetaBegin         Method = 14
+	MetaGet           Method = 15
+	MetaScan          Method = 16
+	MetaCommit        Method = 17
+	MetaReadTable     Method = 18
+	MetaTakeTable     Method = 19
 
-	DriveGrant
-	DriveReturn
-	DriveRead
-	DriveWrite
-	SealSegment
+	DriveGrant  Method = 20
+	DriveReturn Method = 21
+	DriveRead   Method = 22
+	DriveWrite  Method = 23
+	SealSegment Method = 24
 
-	ILMStatus
-	ILMRun
+	ILMStatus Method = 25
+	ILMRun    Method = 26
 )
 
 // The methods of the audit log, the history and the alerts.
 const (
-	AuditSearch Method = iota + 100
-	AuditNext
-	HistoryRead
-	AlertReport
-	AlertList
-	AlertHandOver
+	AuditSearch   Method = 100
+	AuditNext     Method = 101
+	HistoryRead   Method = 102
+	AlertReport   Method = 103
+	AlertList     Method = 104
+	AlertHandOver Method = 105
 )
 
 // AdminRequest passes a request of the admin API on to the node that it is about.
@@ -66,10 +66,10 @@ type Topic uint8
 
 // The topics.
 const (
-	TopicRoster Topic = iota + 1
-	TopicGroups
-	TopicStorage
-	TopicClock
-	TopicService
-	TopicAddresses
+	TopicRoster    Topic = 1
+	TopicGroups    Topic = 2
+	TopicStorage   Topic = 3
+	TopicClock     Topic = 4
+	TopicService   Topic = 5
+	TopicAddresses Topic = 6
 )
