@@ -34,6 +34,8 @@ type Pool struct {
 	buffers    *disk.Buffers
 	coders     coders
 	ledger     Ledger
+	// clientsPresent may be nil.
+	clientsPresent func() bool
 	// restoring bounds the degraded reads under way, each of which takes k times its size.
 	restoring chan struct{}
 	pace      [disk.HDD + 1]readPace

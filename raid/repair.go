@@ -3,12 +3,13 @@ package raid
 import (
 	"context"
 	"slices"
+	"time"
 
 	"sgd/disk"
 )
 
-// repairRows is how many rows scrub and rebuild handle at a time.
-const repairRows = 256
+// How many rows scrub and rebuild handle at a time, in a full step and in a short one.
+const repairRows, shortRepairRows = 256, 64
 
 // Pace is called before background work reads or writes so many bytes. It may wait, and ends
 // the work by returning an error.
@@ -34,11 +35,19 @@ func (p *Pool) rowsToCheck(segment *Segment) int {
 func (p *Pool) eachWindow(
 	ctx context.Context, segment *Segment, rows, shards int, pace Pace, visit func(*window) error,
 ) error {
-	for first := 0; first < rows; first += repairRows {
-		w := p.window(disk.Background, segment, first, min(repairRows, rows-first))
+	stride := p.Stride()
+	for first := 0; first < rows; {
+		step := repairRows
+		if stride.Short() {
+			step = shortRepairRows
+		}
+		w := p.window(disk.Background, segment, first, min(step, rows-first))
+		first += w.rows
 		err := pace(ctx, w.rows*disk.BlockSize*shards)
 		if err == nil {
+			began := time.Now()
 			err = visit(w)
+			stride.Took(time.Since(began))
 		}
 		w.release()
 		if err != nil {

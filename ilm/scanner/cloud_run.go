@@ -113,9 +113,7 @@ func (s *Service) runLane(ctx context.Context, l *lane) error {
 }
 
 // fork returns a worker for another goroutine. Whoever moves blobs with it flushes it.
-func (w *worker) fork() *worker {
-	return &worker{survey: new(*w.survey), mover: w.cfg.Storage.Blobs.NewMover(w.cfg.Pace), full: map[destination]error{}}
-}
+func (w *worker) fork() *worker { return w.newWorker(new(*w.survey)) }
 
 // refill looks for the work that did not fit into the lane's queue. It reports whether it has looked.
 func (w *worker) refill(ctx context.Context, l *lane) (bool, error) {

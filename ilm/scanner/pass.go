@@ -3,13 +3,15 @@ package scanner
 import (
 	"context"
 	"time"
+
+	"sgd/internal/yield"
 )
 
 const (
 	// checkpointEvery is how much of a pass a restart repeats. A checkpoint ends the writes being gathered.
 	checkpointEvery = 30 * time.Second
-	// A pass in the background rests this many times as long as it has computed.
-	urgentRest, routineRest = 1, 4
+	// A routine pass rests this many times as long as it has computed, even on a node without clients.
+	routineRest = 4
 )
 
 // passOrder says how to make a pass.
@@ -26,7 +28,7 @@ func (s *Service) pass(ctx context.Context, order passOrder) (Counts, error) {
 		if err != nil {
 			return err
 		}
-		w.counts = current.Counts
+		w.counts, w.manner = current.Counts, yield.Single
 		shown := progress{pass: current.Pass, began: w.now, scannedBefore: current.Scanned}
 		w.report = func() {
 			shown.pass.Counts = w.counts
@@ -48,7 +50,7 @@ func (s *Service) pass(ctx context.Context, order passOrder) (Counts, error) {
 			}
 			w.report()
 			if order.background {
-				s.yield(ctx, time.Since(pageBegan)-w.waited)
+				w.restAfterPage(ctx, time.Since(pageBegan)-w.waited)
 			}
 			pageBegan, w.waited = time.Now(), 0
 			return nil
@@ -140,16 +142,15 @@ func (w *worker) finishPass(ctx context.Context, current *storedPass) error {
 	return err
 }
 
-// yield leaves the CPU to clients after a page has used it for so long. The drives' queues and the
-// shared rate do the same for IO.
-func (s *Service) yield(ctx context.Context, worked time.Duration) {
-	rest := time.Duration(urgentRest)
-	s.mu.Lock()
-	if !s.state.Current.Reason.urgent() && s.schedule.asked <= s.state.Current.Number {
-		rest = routineRest
-	}
-	s.mu.Unlock()
-	if worked *= rest; worked > time.Millisecond {
-		sleep(ctx, worked, nil)
+// restAfterPage gives way to clients, and keeps a pass that nobody waits for from taking a whole core.
+func (w *worker) restAfterPage(ctx context.Context, computed time.Duration) {
+	began := time.Now()
+	w.job.Rest(ctx)
+	w.mu.Lock()
+	routine := !w.state.Current.Reason.urgent() && w.schedule.asked <= w.state.Current.Number
+	w.mu.Unlock()
+	if rest := computed*routineRest - time.Since(began); routine && rest > time.Millisecond {
+		sleep(ctx, rest, nil)
+		w.job.Resume()
 	}
 }

@@ -28,6 +28,7 @@ import (
 	"sgd/internal/object"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -39,8 +40,10 @@ type Config struct {
 	Cloud *cloud.Service
 	// Pace holds moves to the rate of background work.
 	Pace raid.Pace
-	Now  func() time.Time
-	Log  *slog.Logger
+	// Clients are given way to. It may be nil.
+	Clients *yield.Clients
+	Now     func() time.Time
+	Log     *slog.Logger
 	// Acted may be nil. It is called concurrently.
 	Acted func(*Event)
 }

@@ -11,6 +11,7 @@ import (
 	"sgd/ilm"
 	"sgd/internal/blob"
 	"sgd/internal/object"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -24,7 +25,10 @@ const (
 // worker acts on a survey. It is for one goroutine.
 type worker struct {
 	*survey
-	mover  *blob.Mover
+	mover *blob.Mover
+	// job rests in the worker's manner, before each read of the mover and after each page of a pass.
+	job    *yield.Job
+	manner yield.Manner
 	counts Counts
 	// full has the destinations that have run out of room, so that no more is read only to be dropped.
 	full map[destination]error
@@ -37,6 +41,13 @@ type worker struct {
 }
 
 type destination [ilm.MaxPlacements]raid.Placement
+
+func (s *Service) newWorker(sv *survey) *worker {
+	w := &worker{survey: sv, manner: yield.KeepUp, full: map[destination]error{}}
+	w.job = s.cfg.Clients.Begin(func() yield.Manner { return w.manner })
+	w.mover = s.cfg.Storage.Blobs.NewMover(w.job.Pace(s.cfg.Pace))
+	return w
+}
 
 // work runs a job under the policy in force, and finishes the moves that it has started.
 func (s *Service) work(ctx context.Context, job func(context.Context, *worker) error) (counts Counts, err error) {
@@ -51,7 +62,7 @@ func (s *Service) work(ctx context.Context, job func(context.Context, *worker) e
 		}
 		ctx, stop := context.WithCancelCause(underPolicy(ctx, policy.Revision))
 		defer stop(nil)
-		w := &worker{survey: sv, mover: s.cfg.Storage.Blobs.NewMover(s.cfg.Pace), full: map[destination]error{}}
+		w := s.newWorker(sv)
 		if err = job(ctx, w); err == nil {
 			err = w.check(ctx)
 		}

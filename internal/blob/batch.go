@@ -14,6 +14,8 @@ const (
 	// batchPerColumn makes a batch one band, with well over 1 MiB for each drive.
 	batchPerColumn = 3 << 19
 	batchRecords   = 8192
+	// A short batch is no more work than a client's request or two.
+	shortBatchBytes, shortBatchRecords = 768 << 10, 32
 	// concurrentSwaps lets the changes of a batch share flushes of the journal.
 	concurrentSwaps = 128
 )
@@ -31,6 +33,11 @@ func (b *batch) add(owner []byte, offset int64, data []byte) {
 
 func (b *batch) full(placement raid.Placement) bool {
 	return b.size >= placement.Data*batchPerColumn || len(b.records) >= batchRecords
+}
+
+// enoughForShort is full for a short step.
+func (b *batch) enoughForShort() bool {
+	return b.size >= shortBatchBytes || len(b.records) >= shortBatchRecords
 }
 
 // swap points a page at bytes that have been written anew.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"sgd/disk"
 	"sgd/internal/meta"
@@ -69,6 +70,7 @@ func (s *Store) Misplaced(view *meta.View, scope Scope, ref Ref, wants []Want) (
 type Mover struct {
 	store  *Store
 	pace   raid.Pace
+	stride raid.Stride
 	queues map[raid.Placement]*moveQueue
 	// pages are being read, or wait for their bytes to be written.
 	pages []*pageMove
@@ -111,7 +113,7 @@ func (b *blobMove) finishOne(err error) {
 
 // NewMover returns a mover. It must be flushed at the end, even after ctx has ended.
 func (s *Store) NewMover(pace raid.Pace) *Mover {
-	return &Mover{store: s, pace: pace, queues: map[raid.Placement]*moveQueue{}}
+	return &Mover{store: s, pace: pace, stride: s.Segments.Pool().Stride(), queues: map[raid.Placement]*moveQueue{}}
 }
 
 // Move starts to give a blob the wanted replicas and no others. done is called once, from this
@@ -212,7 +214,7 @@ func (m *Mover) copyPage(ctx context.Context, page *pageMove, whole stretch, wan
 			queue.add(owner, int64(page.number)*PageSize+int64(offset), data)
 			queue.targets = append(queue.targets, moveTarget{page, i})
 			page.pending++
-			if queue.full(placement) {
+			if queue.full(placement) || queue.enoughForShort() && m.stride.Short() {
 				m.write(placement)
 				m.commit(ctx)
 			}
@@ -224,7 +226,9 @@ func (m *Mover) copyPage(ctx context.Context, page *pageMove, whole stretch, wan
 func (m *Mover) write(placement raid.Placement) {
 	queue := m.queues[placement]
 	delete(m.queues, placement)
+	began := time.Now()
 	runs, err := m.store.Segments.Append(placement, raid.Move, queue.records...)
+	m.stride.Took(time.Since(began))
 	for i, target := range queue.targets {
 		page := target.page
 		page.pending--

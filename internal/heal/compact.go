@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sgd/ilm"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -110,7 +111,7 @@ func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 			break
 		}
 		h.Storage.Segments.Seal(v.ID)
-		if err := h.rewrite(ctx, v.Segment); err == nil {
+		if err := h.rewrite(ctx, v.Segment, yield.KeepUp); err == nil {
 			count++
 		} else if !passing(err) {
 			failure = cmp.Or(failure, err)
@@ -122,14 +123,13 @@ func (h *Healer) compactRound(ctx context.Context) (freed bool, failure error) {
 }
 
 // rewrite compacts a segment into its own placement, or the nearest that the drives can hold.
-func (h *Healer) rewrite(ctx context.Context, segment *raid.Segment) error {
+func (h *Healer) rewrite(ctx context.Context, segment *raid.Segment, manner yield.Manner) error {
 	placement, ok := ilm.Drives(h.Storage.Pool.Drives()).Substitute(segment.Placement)
 	if !ok {
 		return fmt.Errorf("%w for %v", raid.ErrTooFewDrives, segment.Placement)
 	}
-	return h.Storage.Blobs.Compact(ctx, segment.ID, placement, func(ctx context.Context, bytes int) error {
-		return h.pacer.waitUnless(ctx, bytes, func() bool { return h.compactor.waiting.Load() > 0 })
-	})
+	limit := func(ctx context.Context, bytes int) error { return h.pacer.waitUnless(ctx, bytes, h.roomAwaited) }
+	return h.Storage.Blobs.Compact(ctx, segment.ID, placement, h.begin(manner).Pace(limit))
 }
 
 // victims lists the segments to compact, emptiest first.

@@ -1,6 +1,6 @@
 // Package heal keeps a node's data at full redundancy and its space usable.
 //
-// Four loops run beside the clients, behind them in every drive's queue and within one shared
+// Four loops give way to the clients, wait behind them in every drive's queue and share one
 // rate: one watches the drives, one moves shards off lost, leaving and overfull drives, one
 // returns the space of garbage, and one scrubs. None of them keeps state that matters: each
 // works out what is left to do from the segment table, so a restart just carries on.
@@ -16,6 +16,7 @@ import (
 
 	"sgd/internal/meta"
 	"sgd/internal/storage"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -24,6 +25,8 @@ type Config struct {
 	Storage *storage.Storage
 	// Rate is the most bytes a second for all background work together, or 0 for no limit.
 	Rate func() int64
+	// Clients are given way to. It may be nil.
+	Clients *yield.Clients
 	// RebuildDelay is how long a lost drive has to come back before it is rebuilt.
 	RebuildDelay func() time.Duration
 	// NodeDelay is the same for a node. It is asked only in a grid.
@@ -63,9 +66,6 @@ func New(config Config) *Healer {
 	config.Storage.Blobs.SetRoomMaker(h.makeRoom)
 	return h
 }
-
-// Pace holds other background work, such as ILM's moves, to the shared rate.
-func (h *Healer) Pace(ctx context.Context, bytes int) error { return h.pacer.wait(ctx, bytes) }
 
 const (
 	restEvery  = time.Second

@@ -12,6 +12,7 @@ import (
 
 	"sgd/disk"
 	"sgd/internal/storage"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -108,17 +109,17 @@ func (h *Healer) runMoves(ctx context.Context, moves []move) (progress bool, fai
 }
 
 func (h *Healer) runMove(ctx context.Context, m move) error {
-	id := m.segment.ID
+	id, manner := m.segment.ID, m.manner()
 	if state, ok := h.Storage.Segments.Segment(id); ok && state.Abandoned() {
-		if err := h.rewrite(ctx, m.segment); !m.target.AcceptLoss || !errors.Is(err, raid.ErrUnreadable) {
+		if err := h.rewrite(ctx, m.segment, manner); !m.target.AcceptLoss || !errors.Is(err, raid.ErrUnreadable) {
 			return err
 		}
 	}
-	moved := int64(0)
+	moved, pace := int64(0), h.begin(manner).Pace(h.Pace)
 	repairs, err := h.Storage.Segments.MoveShard(ctx, id, m.shard, m.target, func(ctx context.Context, bytes int) error {
 		moved += int64(bytes)
 		h.advanceTask(m.kind, int64(bytes))
-		return h.Pace(ctx, bytes)
+		return pace(ctx, bytes)
 	})
 	if err != nil {
 		h.advanceTask(m.kind, -moved)
@@ -127,9 +128,16 @@ func (h *Healer) runMove(ctx context.Context, m move) error {
 	}
 	if errors.Is(err, raid.ErrTooFewDrives) && (m.kind == Rebuild || m.kind == Drain) && m.spare >= 0 {
 		// Every drive that is left has a shard already. A narrower stripe can be as safe.
-		return h.rewrite(ctx, m.segment)
+		return h.rewrite(ctx, m.segment, manner)
 	}
 	return err
+}
+
+func (m move) manner() yield.Manner {
+	if m.kind == Rebuild && m.spare <= 0 {
+		return yield.Never
+	}
+	return yield.Crew
 }
 
 // shardBytes is how much moving one of the segment's shards writes.

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"sgd/internal/yield"
 )
 
 // pacer holds work to a rate that may change at any time.
@@ -39,4 +41,30 @@ func (p *pacer) waitUnless(ctx context.Context, bytes int, hurry func() bool) er
 		}
 	}
 	return ctx.Err()
+}
+
+// Pace holds other background work, such as ILM's moves, to the shared rate.
+func (h *Healer) Pace(ctx context.Context, bytes int) error { return h.pacer.wait(ctx, bytes) }
+
+// begin starts one goroutine's work on one segment. It stops giving way to clients when it may be holding up something
+// more urgent: an upload that waits for room, or the new plan that another lost drive calls for.
+func (h *Healer) begin(manner yield.Manner) *yield.Job {
+	lost := h.lostDrives()
+	return h.Clients.Begin(func() yield.Manner {
+		if h.roomAwaited() || h.lostDrives() > lost {
+			return yield.Never
+		}
+		return manner
+	})
+}
+
+func (h *Healer) roomAwaited() bool { return h.compactor.waiting.Load() > 0 }
+
+func (h *Healer) lostDrives() (count int) {
+	for _, d := range h.Storage.Pool.Drives() {
+		if !d.Healthy {
+			count++
+		}
+	}
+	return count
 }

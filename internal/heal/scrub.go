@@ -13,6 +13,7 @@ import (
 	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/meta/tables"
+	"sgd/internal/yield"
 	"sgd/raid"
 )
 
@@ -149,7 +150,7 @@ func (h *Healer) scrubUrgent(ctx context.Context) (bool, error) {
 			continue
 		}
 		progress = true
-		if err := h.scrubSegment(ctx, id, h.Pace); err != nil {
+		if err := h.scrubSegment(ctx, id, h.begin(yield.Single).Pace(h.Pace)); err != nil {
 			h.blockTask(Verify, err)
 			return false, err
 		}
@@ -232,7 +233,7 @@ func (h *Healer) scrubRoutine(ctx context.Context) (bool, error) {
 		if segment.ID < state.Next {
 			continue
 		}
-		if err := h.scrubSegment(ctx, segment.ID, pace); err != nil {
+		if err := h.scrubSegment(ctx, segment.ID, h.begin(yield.Single).Pace(pace)); err != nil {
 			return false, err
 		}
 		if state.Next = segment.ID + 1; time.Since(began) > scrubStep {

@@ -89,8 +89,14 @@ func (s *Storage) readTransfer(in *codec.Reader) (transfer, error) {
 		blocks == 0 || blocks > maxTransferBlocks || block > rows || block+blocks > rows:
 		return transfer{}, errors.New("the blocks are not within an extent")
 	}
+	if disk.Priority(priority) == disk.Client {
+		s.clientTransfers.Add(1)
+	}
 	return transfer{drive, disk.Priority(priority), int(extent), int(block), int(blocks)}, nil
 }
+
+// ClientTraffic is a number that changes whenever another node's client uses a drive of this one.
+func (s *Storage) ClientTraffic() uint64 { return s.clientTransfers.Load() }
 
 func driveError(err error) error {
 	if err == nil {

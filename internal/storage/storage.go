@@ -67,6 +67,8 @@ type Storage struct {
 	ledger  *ledger
 	others  *others
 	healing atomic.Bool
+	// clientTransfers counts the reads and writes that other nodes have asked for on behalf of clients.
+	clientTransfers atomic.Uint64
 	// collecting is held while extents are freed.
 	collecting sync.Mutex
 
