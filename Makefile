@@ -10,7 +10,7 @@ export CGO_ENABLED := 0
 export GOFLAGS := $(GOFLAGS) -trimpath
 
 .PHONY: help build install deb image demo test test-system test-image lint vet
-.PHONY: soak soak-node soak-grid bench bench-storage bench-grid conformance parquet-testing
+.PHONY: soak soak-node soak-grid bench bench-storage bench-grid bench-stress conformance parquet-testing
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -68,6 +68,9 @@ bench-storage: ## Measure rebuilding, packing and slow spinning drives, as root
 
 bench-grid: build ## Measure the CPU time and metadata of an object in a grid of three demos
 	test/bench/grid bin/sgd
+
+bench-stress: build ## Measure p99 beside a rebuild and an ILM move, and memory with 2,000 connections; needs 8 GiB in TMPDIR
+	go run ./test/bench/stress -sgd bin/sgd $(BENCH_FLAGS)
 
 conformance: build ## Run ceph/s3-tests from the checkout in S3TESTS=DIR
 	test/conformance/run "$(S3TESTS)"
