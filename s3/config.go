@@ -5,11 +5,13 @@ import (
 	"log/slog"
 	"time"
 
+	"sgd/internal/admission"
 	"sgd/internal/grid"
 	"sgd/internal/object"
 	"sgd/internal/platform"
 	"sgd/internal/platform/crossgrid"
 	"sgd/internal/tenant"
+	"sgd/s3/query/budget"
 )
 
 // Gate lets a node refuse new requests, and know when the earlier ones have ended.
@@ -36,6 +38,10 @@ type Config struct {
 	OtherGrids *crossgrid.Service
 	// Gate, if set, is passed by every request but OPTIONS. One that it refuses gets 503.
 	Gate Gate
+	// Memory, if set, is charged for the requests that have not come by one of its listeners.
+	Memory *admission.Budget
+	// SelectMemory is what all Selects share. Without it they have DefaultSelectMemory.
+	SelectMemory *budget.Pool
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.
 	Finished func(Record)
 	// These have the defaults of their names when they are zero.
@@ -44,5 +50,4 @@ type Config struct {
 	KeepAliveInterval time.Duration
 	DocumentTimeout   time.Duration
 	LargePutBytes     int64
-	SelectMemory      int64
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"sgd/internal/admission"
 	"sgd/internal/checksum"
 	"sgd/s3/signature"
 	"sgd/s3/xmldoc"
@@ -19,6 +20,8 @@ const (
 	s3Namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
 
 	firstReadBytes = 1 << 10
+	// A buffer that append has grown is up to a quarter larger than its document.
+	spareCapacityDivisor = 4
 	// maxPooledDocument keeps the buffer of an unusually long response from staying in memory.
 	maxPooledDocument = 1 << 20
 )
@@ -51,7 +54,7 @@ func (r *request) reserve(held *reservation, budget *semaphore.Weighted, size in
 		return slowDown.errorf("The node is holding as many large documents as it can. Try again.")
 	}
 	held.bytes += more
-	return nil
+	return admission.Hold(r.ctx, admission.Lasting, more+more/spareCapacityDivisor)
 }
 
 // startListing waits for a turn to gather a listing. The turn ends before the listing is sent.

@@ -63,8 +63,13 @@ func (s *subject) checkTenants(id *tenant.Identity) error {
 
 // AnswerLost answers a request whose node was lost while it was carrying it out.
 func AnswerLost(w http.ResponseWriter, r *http.Request) {
-	document := fmt.Sprintf("<Error><Code>%s</Code><Message>The node that had the request was lost. "+
-		"The request may have been carried out. Try again.</Message></Error>", serviceUnavailable)
+	answerUnavailable(w, r, serviceUnavailable,
+		"The node that had the request was lost. The request may have been carried out. Try again.")
+}
+
+// answerUnavailable is for a request that has reached no handler here. The message is a constant.
+func answerUnavailable(w http.ResponseWriter, r *http.Request, why code, message string) {
+	document := fmt.Sprintf("<Error><Code>%s</Code><Message>%s</Message></Error>", why, message)
 	w.Header().Set("Content-Type", "application/xml")
 	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
 	w.Header().Set("Connection", "close")

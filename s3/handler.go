@@ -23,6 +23,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"sgd/internal/admission"
 	"sgd/internal/object"
 	"sgd/s3/policy"
 	"sgd/s3/query/budget"
@@ -50,7 +51,6 @@ type handler struct {
 
 	requestMemory, responseMemory, anonymousMemory *semaphore.Weighted
 	parsers, listers                               *semaphore.Weighted
-	selectMemory                                   *budget.Pool
 	writers                                        sync.Pool // of *xmldoc.Writer
 }
 
@@ -61,6 +61,7 @@ func NewHandler(cfg Config) http.Handler {
 	cfg.KeepAliveInterval = cmp.Or(cfg.KeepAliveInterval, DefaultKeepAliveInterval)
 	cfg.DocumentTimeout = cmp.Or(cfg.DocumentTimeout, DefaultDocumentTimeout)
 	cfg.LargePutBytes = cmp.Or(cfg.LargePutBytes, DefaultLargePutBytes)
+	cfg.SelectMemory = cmp.Or(cfg.SelectMemory, budget.NewPool(DefaultSelectMemory))
 	h := &handler{
 		Config:          cfg,
 		router:          newRouter(operations()),
@@ -71,7 +72,6 @@ func NewHandler(cfg Config) http.Handler {
 		anonymousMemory: semaphore.NewWeighted(MaxDocumentMemory / 4),
 		parsers:         semaphore.NewWeighted(maxParsers),
 		listers:         semaphore.NewWeighted(maxListers),
-		selectMemory:    budget.NewPool(cmp.Or(cfg.SelectMemory, DefaultSelectMemory)),
 		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
 	}
 	h.serving.limit, h.unproven.limit = int64(cfg.MaxRequests), int64(max(cfg.MaxRequests/UnprovenShare, 1))
@@ -105,6 +105,9 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, hr *http.Request) {
 		outOfTouch = h.Objects.Sync(hr.Context())
 	}
 	r := h.newRequest(w, hr)
+	var account *admission.Account
+	r.ctx, account = h.Memory.Open(r.ctx)
+	defer account.Close()
 	r.outOfTouch, r.synced = outOfTouch, time.Now()
 	r.finish(r.unlessStale(r.run()))
 }
@@ -115,7 +118,7 @@ func (r *request) run() (err error) {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	if err := r.locate(); err != nil {
+	if err := cmp.Or(r.locate(), r.holdOwnMemory()); err != nil {
 		return err
 	}
 	if r.http.Method == http.MethodOptions {
@@ -183,7 +186,7 @@ func (r *request) leave() {
 func (r *request) finish(err error) {
 	broken := false
 	if err != nil {
-		broken = !r.sendError(err)
+		broken = !r.sendError(r.blameOverload(err))
 	} else if r.status == 0 {
 		r.sendStatus(http.StatusOK)
 	}

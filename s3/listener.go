@@ -6,6 +6,8 @@ import (
 	"errors"
 	"net"
 	"sync"
+
+	"sgd/internal/admission"
 )
 
 // maxGatherBytes is the longest body that is sent in one write with its headers.
@@ -49,6 +51,9 @@ func (c *gatheringConn) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// NetConn is for admission.Attach.
+func (c *gatheringConn) NetConn() net.Conn { return c.Conn }
+
 // CloseWrite is how net/http ends a response to a client that is still sending.
 func (c *gatheringConn) CloseWrite() error {
 	if closer, ok := c.Conn.(interface{ CloseWrite() error }); ok {
@@ -76,6 +81,7 @@ func (c *gatheringConn) release() error {
 type connKey struct{}
 
 func withConn(ctx context.Context, conn net.Conn) context.Context {
+	ctx = admission.Attach(ctx, conn)
 	if secure, ok := conn.(*tls.Conn); ok {
 		conn = secure.NetConn()
 	}

@@ -57,7 +57,7 @@ func (r *request) runSelect() error {
 	} else if err := maySelect(caller); err != nil {
 		return err
 	}
-	q, err := query.Prepare(r.ctx, &asked.Request, r.selectMemory, r.Now)
+	q, err := query.Prepare(r.ctx, &asked.Request, r.SelectMemory, r.Now)
 	if err != nil {
 		return err
 	}

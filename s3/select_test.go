@@ -23,6 +23,7 @@ import (
 	"sgd/internal/object"
 	"sgd/internal/storagetest"
 	"sgd/internal/tenant"
+	"sgd/s3/query/budget"
 	"sgd/s3/query/querytest"
 	"sgd/s3/query/sql"
 )
@@ -203,7 +204,7 @@ func TestSelectRefusesBadRequests(t *testing.T) {
 	r.owner.query("/bucket/key", longest, plainCSV).selects("2\n")
 	r.owner.query("/bucket/key", longest+"x", plainCSV).fails(400, "ExpressionTooLong")
 	r.owner.query("/bucket/key", longest+longest, plainCSV).fails(400, "ExpressionTooLong")
-	require.Zero(t, r.handler.selectMemory.Used())
+	require.Zero(t, r.handler.SelectMemory.Used())
 }
 
 func TestSelectOptions(t *testing.T) {
@@ -326,7 +327,9 @@ func TestEndlessSelectIsKeptAliveBoundedAndStopped(t *testing.T) {
 	r.owner.do("PUT /bucket/key", strings.Repeat(strings.Repeat("a", 200_000)+"\n", 10)).ok()
 	// This takes minutes, and its text alone most of the memory.
 	endless := selection(countRows+" WHERE _1 LIKE '%"+strings.Repeat("_", 100_000)+"b%'", plainCSV)
-	c := r.owner.via(r.serve(func(cfg *Config) { cfg.KeepAliveInterval, cfg.SelectMemory = time.Millisecond, 40<<20 }))
+	c := r.owner.via(r.serve(func(cfg *Config) {
+		cfg.KeepAliveInterval, cfg.SelectMemory = time.Millisecond, budget.NewPool(40<<20)
+	}))
 
 	ctx, leave := context.WithCancel(t.Context())
 	defer leave()

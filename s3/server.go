@@ -3,6 +3,8 @@ package s3
 import (
 	"log/slog"
 	"net/http"
+
+	"sgd/internal/admission"
 )
 
 // NewServer returns a server for the handler, with the limits that the handler cannot enforce itself. It speaks
@@ -11,7 +13,7 @@ func NewServer(handler http.Handler, logger *slog.Logger) *http.Server {
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	return &http.Server{
-		Handler:           handler,
+		Handler:           admission.Track(handler),
 		ConnContext:       withConn,
 		Protocols:         &protocols,
 		MaxHeaderBytes:    MaxHeaderBytes,

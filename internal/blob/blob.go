@@ -83,7 +83,9 @@ type Store struct {
 	Config
 	// Uploads and downloads have a budget each, so that neither can starve the other.
 	writeMemory, readMemory *semaphore.Weighted
-	released                chan struct{}
+	// unprovenMemory is the share of readMemory that downloads can have before their clients are seen to read.
+	unprovenMemory *semaphore.Weighted
+	released       chan struct{}
 
 	roomMaker atomic.Pointer[RoomMaker]
 
@@ -97,7 +99,8 @@ func NewStore(config Config) *Store {
 	half := max(config.TransferMemory/2, chunkSize)
 	return &Store{
 		Config: config, writeMemory: semaphore.NewWeighted(half), readMemory: semaphore.NewWeighted(half),
-		released: make(chan struct{}, 1), staging: map[ID]bool{},
+		unprovenMemory: semaphore.NewWeighted(half / 4 * 3),
+		released:       make(chan struct{}, 1), staging: map[ID]bool{},
 	}
 }
 

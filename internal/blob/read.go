@@ -20,6 +20,8 @@ const (
 	smallWindow = 15 * raid.Payload
 	// readAhead is how many windows are under way beside the one being sent.
 	readAhead = 2
+	// provenAfter is more than the buffers of a socket take for a client that does not read.
+	provenAfter = 4 * smallWindow
 )
 
 // reader reads a held range in order, some windows ahead.
@@ -30,10 +32,12 @@ type reader struct {
 	blob     ID
 	// offset and left are what has not been asked of the drives yet.
 	offset, left int64
-	ahead        []*window
-	current      *window
-	unread       []byte
-	err          error
+	// taken is what the caller has finished with.
+	taken   int
+	ahead   []*window
+	current *window
+	unread  []byte
+	err     error
 }
 
 // window is one read from the drives.
@@ -41,6 +45,8 @@ type window struct {
 	rows    raid.Rows
 	err     error
 	charged bool
+	// unproven says that it is charged to that share of the budget too.
+	unproven bool
 	// done is nil if the read was not done in the background.
 	done chan struct{}
 }
@@ -53,6 +59,9 @@ func (l *Lease) Open(ctx context.Context, ref Ref, offset, length int64) io.Read
 
 // advance makes the next window the current one.
 func (r *reader) advance() error {
+	if r.current != nil {
+		r.taken += len(r.current.rows.Payload)
+	}
 	r.release(r.current)
 	r.current = nil
 	if err := r.ctx.Err(); err != nil {
@@ -90,7 +99,7 @@ func (r *reader) start() (bool, error) {
 	s.length = runs[0].Length
 	w := &window{}
 	if s.length > smallWindow {
-		if w.charged = store.readMemory.TryAcquire(windowCost); !w.charged {
+		if !r.charge(w) {
 			if len(r.ahead) > 0 {
 				return false, nil
 			}
@@ -109,6 +118,20 @@ func (r *reader) start() (bool, error) {
 	}
 	r.ahead = append(r.ahead, w)
 	return true, nil
+}
+
+// charge keeps a part of the budget from readers that have taken little so far. Otherwise a few downloads that are
+// never read would leave all the others with small windows.
+func (r *reader) charge(w *window) bool {
+	store, unproven := r.lease.store, r.taken < provenAfter
+	if unproven && !store.unprovenMemory.TryAcquire(windowCost) {
+		return false
+	}
+	if w.charged = store.readMemory.TryAcquire(windowCost); unproven && !w.charged {
+		store.unprovenMemory.Release(windowCost)
+	}
+	w.unproven = unproven && w.charged
+	return w.charged
 }
 
 // readStretch reads from the first replica that has all of the stretch.
@@ -155,6 +178,9 @@ func (r *reader) release(w *window) {
 	w.rows.Release()
 	if w.charged {
 		r.lease.store.readMemory.Release(windowCost)
+	}
+	if w.unproven {
+		r.lease.store.unprovenMemory.Release(windowCost)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -81,7 +82,8 @@ func (a *app) serve(ctx context.Context, service node.Service, pprof bool, prepa
 	if err != nil {
 		return node.SetupError{Cause: err}
 	}
-	defer a.governMemory(ctx, settings)()
+	var running atomic.Pointer[node.Node]
+	defer a.governNode(ctx, settings, running.Load)()
 	defer node.AddSpareThreads(a.Getenv)()
 	service.LogLevel = new(slog.LevelVar)
 	service.LogLevel.Set(settings.LogLevel.Level())
@@ -89,6 +91,7 @@ func (a *app) serve(ctx context.Context, service node.Service, pprof bool, prepa
 	env.Profiling, env.Service, env.Host = pprof, service, host(env)
 	n, err := node.Open(ctx, settings, env)
 	if err == nil {
+		running.Store(n)
 		if err = prepare(n); err == nil {
 			err = n.Run(ctx)
 		}
@@ -104,9 +107,14 @@ func (a *app) serve(ctx context.Context, service node.Service, pprof bool, prepa
 
 // governMemory holds the process to the configured sizes until the result is called.
 func (a *app) governMemory(ctx context.Context, settings *config.Config) (release func()) {
+	return a.governNode(ctx, settings, func() *node.Node { return nil })
+}
+
+// governNode also counts what a running node's pools hold.
+func (a *app) governNode(ctx context.Context, settings *config.Config, running func() *node.Node) (release func()) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var governor sync.WaitGroup
-	governor.Go(func() { node.GovernMemory(ctx, settings.Memory, a.Getenv) })
+	governor.Go(func() { node.GovernMemory(ctx, settings.Memory, running, a.Getenv) })
 	return func() {
 		cancel()
 		governor.Wait()

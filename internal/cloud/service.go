@@ -15,6 +15,7 @@ import (
 	"io"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -65,7 +66,8 @@ type Service struct {
 	cfg    Config
 	cached meta.Cached[[]Pool]
 	// probing is held by a test, since all use one name.
-	probing sync.Mutex
+	probing  sync.Mutex
+	buffered atomic.Int64
 
 	mu    sync.Mutex
 	links map[PoolID]*link

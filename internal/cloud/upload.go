@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -17,7 +18,7 @@ func (s *Service) Upload(ctx context.Context, c Copy, data io.Reader) error {
 		return err
 	}
 	err = s.use(ctx, c.Pool, func(l *link) error {
-		u := uploader{link: l, place: c.Place, aead: aead, data: data}
+		u := uploader{link: l, place: c.Place, aead: aead, data: data, buffered: &s.buffered}
 		for _, v := range c.volumes() {
 			if err := u.putVolume(ctx, v); err != nil {
 				return err
@@ -51,11 +52,15 @@ func (s *Service) Verify(ctx context.Context, c Copy) error {
 	return err
 }
 
+// Buffered is the memory that the uploads to all pools have now.
+func (s *Service) Buffered() int64 { return s.buffered.Load() }
+
 type uploader struct {
 	*link
-	place Place
-	aead  cipher.AEAD
-	data  io.Reader
+	place    Place
+	aead     cipher.AEAD
+	data     io.Reader
+	buffered *atomic.Int64
 }
 
 func (u *uploader) putVolume(ctx context.Context, v volume) error {
@@ -84,14 +89,19 @@ func (u *uploader) sendParts(ctx context.Context, v volume, send func(context.Co
 			if err := u.memory.Acquire(ctx, size); err != nil {
 				return err
 			}
+			u.buffered.Add(size)
+			release := func() {
+				u.buffered.Add(-size)
+				u.memory.Release(size)
+			}
 			part := make([]byte, size)
 			if err := u.seal(part, first); err != nil {
-				u.memory.Release(size)
+				release()
 				return err
 			}
 			partNumber := number
 			sending.Go(func() error {
-				defer u.memory.Release(size)
+				defer release()
 				return send(ctx, partNumber, part)
 			})
 		}

@@ -74,6 +74,7 @@ type Grid struct {
 type Memory struct {
 	ReadCache       units.Size `yaml:"readCache"` // 0: no cache
 	TransferBuffers units.Size `yaml:"transferBuffers"`
+	Connections     units.Size `yaml:"connections"`
 	Select          units.Size `yaml:"select"`
 }
 
@@ -119,8 +120,11 @@ func Default() *Config {
 		DriveTimeout: 30 * time.Second,
 		S3:           S3{HTTPS: DefaultHTTPSAddress, MaxConnections: 4096},
 		Admin:        Admin{HTTPS: DefaultAdminAddress},
-		Memory:       Memory{ReadCache: 64 * units.MiB, TransferBuffers: 128 * units.MiB, Select: 256 * units.MiB},
-		LogLevel:     LogInfo,
+		Memory: Memory{
+			ReadCache: 64 * units.MiB, TransferBuffers: 128 * units.MiB, Connections: 128 * units.MiB,
+			Select: 256 * units.MiB,
+		},
+		LogLevel: LogInfo,
 	}
 }
 

@@ -24,7 +24,8 @@ func TestDefaults(t *testing.T) {
 		Node: Node{Name: config.Node.Name, Site: "default"}, StateDir: "/var/lib/sgd",
 		Drives: []Drive{{Path: "/drives/a"}}, DriveTimeout: 30 * time.Second,
 		S3: S3{HTTPS: ":18082", MaxConnections: 4096}, Admin: Admin{HTTPS: "127.0.0.1:18443"},
-		Memory: Memory{ReadCache: 64 << 20, TransferBuffers: 128 << 20, Select: 256 << 20}, LogLevel: LogInfo,
+		Memory:   Memory{ReadCache: 64 << 20, TransferBuffers: 128 << 20, Connections: 128 << 20, Select: 256 << 20},
+		LogLevel: LogInfo,
 	}, config)
 }
 
@@ -47,7 +48,7 @@ s3:
   maxConnections: 10
 admin:
   https: "[::1]:9"
-memory: {readCache: 0, transferBuffers: 1 gb, select: 16MiB}
+memory: {readCache: 0, transferBuffers: 1 gb, connections: 32MiB, select: 16MiB}
 logLevel: Debug
 `)
 	require.NoError(t, err)
@@ -58,7 +59,8 @@ logLevel: Debug
 			HTTPS: "127.0.0.1:0", HTTP: ":0", MaxConnections: 10,
 			CertificateFile: dir + "/tls/s3.crt", KeyFile: "/keys/s3.key",
 		},
-		Admin: Admin{HTTPS: "[::1]:9"}, Memory: Memory{TransferBuffers: 1e9, Select: 16 << 20}, LogLevel: LogDebug,
+		Admin: Admin{HTTPS: "[::1]:9"}, LogLevel: LogDebug,
+		Memory: Memory{TransferBuffers: 1e9, Connections: 32 << 20, Select: 16 << 20},
 	}, config)
 	require.Equal(t, slog.LevelDebug, config.LogLevel.Level())
 }
@@ -102,7 +104,7 @@ func TestRenderLoadsBack(t *testing.T) {
 		if name != "plain" {
 			config.Node = Node{Name: "null", Site: "#1: ~ 👩\u200d💻"}
 			config.S3 = S3{HTTPS: "[::1]:0", HTTP: ":80", CertificateFile: "/c" + name, KeyFile: "/k" + name, MaxConnections: 1}
-			config.Memory = Memory{ReadCache: 0, TransferBuffers: 1<<30 + 1, Select: 1 << 30}
+			config.Memory = Memory{ReadCache: 0, TransferBuffers: 1<<30 + 1, Connections: 1 << 29, Select: 1 << 30}
 			config.DriveTimeout, config.LogLevel = 1500*time.Millisecond, LogWarn
 		}
 		text, err := Render(config)

@@ -16,16 +16,17 @@ import (
 )
 
 const (
-	maxNameLength      = 64
-	maxDriveEntries    = 1024
-	minDriveTimeout    = time.Second
-	maxDriveTimeout    = time.Hour
-	maxConnections     = 1_000_000
-	minReadCache       = units.MiB
-	minTransferBuffers = 32 * units.MiB
-	minSelectMemory    = 16 * units.MiB
-	maxMemoryPool      = units.TiB
-	exampleGridAddress = "192.0.2.10:" + UsualGridPort
+	maxNameLength       = 64
+	maxDriveEntries     = 1024
+	minDriveTimeout     = time.Second
+	maxDriveTimeout     = time.Hour
+	maxConnections      = 1_000_000
+	minReadCache        = units.MiB
+	minTransferBuffers  = 32 * units.MiB
+	minConnectionMemory = 32 * units.MiB
+	minSelectMemory     = 16 * units.MiB
+	maxMemoryPool       = units.TiB
+	exampleGridAddress  = "192.0.2.10:" + UsualGridPort
 )
 
 // problem is what is wrong with the value of a key.
@@ -52,6 +53,7 @@ func (c *Config) problems() []problem {
 			{"driveTimeout", checkRange(c.DriveTimeout, minDriveTimeout, maxDriveTimeout)},
 			{"s3.maxConnections", checkRange(c.S3.MaxConnections, 1, maxConnections)},
 			{"memory.transferBuffers", checkRange(c.Memory.TransferBuffers, minTransferBuffers, maxMemoryPool)},
+			{"memory.connections", checkRange(c.Memory.Connections, minConnectionMemory, maxMemoryPool)},
 			{"memory.select", checkRange(c.Memory.Select, minSelectMemory, maxMemoryPool)},
 			{"logLevel", checkChoice(string(c.LogLevel), c.LogLevel.Allowed())},
 		},

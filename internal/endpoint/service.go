@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sgd/disk"
+	"sgd/internal/admission"
 	"sgd/internal/certs"
 	"sgd/internal/fanout"
 	"sgd/internal/peer"
@@ -87,6 +88,7 @@ func New(config Config) *Service {
 	s.proxy = balancer.NewProxy(balancer.Config[disk.NodeID]{
 		Backends: s.backends, Dial: config.Peers.DialRequests, Local: s.backend,
 		ProgressTimeout: s3.DefaultProgressTimeout, Log: config.Log,
+		Reserve: func(ctx context.Context, bytes int64) error { return admission.Hold(ctx, admission.Brief, bytes) },
 	})
 	s.haGroups = fanout.NewQuestion(s.grid(), peer.HAGroups, func(context.Context, struct{}) ([]string, error) {
 		return config.HAGroups(), nil
@@ -128,6 +130,8 @@ func (s *Service) handler(id ID) http.Handler {
 		case errors.Is(err, balancer.ErrNoBackend):
 			// This node may still serve a read that needs no majority, and otherwise says what is wrong.
 			s.config.S3.ServeHTTP(w, s3.Through(s3.Endpoint{Serves: s.serves(id)}, r))
+		case errors.Is(err, balancer.ErrNoMemory):
+			s3.AnswerOverloaded(w, r)
 		case err != nil:
 			s3.AnswerLost(w, r)
 		}

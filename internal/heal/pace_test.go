@@ -41,7 +41,7 @@ func TestARebuildRestsOnlyBesideClientsAndEndsAllTheSame(t *testing.T) {
 func TestDataWithoutRedundancyDoesNotGiveWay(t *testing.T) {
 	n, clients := withClients(t, true)
 	n.pullShards(0, 1)
-	require.NoError(t, n.Storage.CheckDrives())
+	require.NoError(t, n.CheckDrives())
 	require.Equal(t, 0, n.healer.Health().CanLose)
 	require.NoError(t, n.healer.Settle(t.Context()))
 	require.Equal(t, 1, n.healer.Health().CanLose)

@@ -63,7 +63,7 @@ func (n *Node) listenForEndpoint(address string, virtual bool) (net.Listener, er
 	if err != nil {
 		return nil, err
 	}
-	return limitedListener{listener.(*net.TCPListener), n.front.s3Limit}, nil
+	return n.front.clients.Listen(listener.(*net.TCPListener)), nil
 }
 
 // drain ends the requests on the node's own ports, on its endpoints, and from other nodes, all in the same time.

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"sgd/internal/admission"
 	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/drain"
@@ -28,7 +29,7 @@ type front struct {
 	addresses          statedir.Addresses
 	https, http, admin *port // http is nil if it is off
 	ports              []*port
-	s3Limit            *connectionLimit
+	clients            *admission.Budget
 	// forS3 and forAdmin are behind the servers, once those have been made.
 	forS3, forAdmin switchHandler
 	// inside leads to the S3 server from within the process.
@@ -57,7 +58,9 @@ func listen(settings *config.Config, env Env) (*front, error) {
 				name, httpsSocket, httpSocket, adminSocket)}
 		}
 	}
-	f := &front{env: env, s3Limit: newConnectionLimit(settings.S3.MaxConnections, env.Log), inside: newPipeListener()}
+	f := &front{env: env, inside: newPipeListener(), clients: admission.New(admission.Config{
+		Bytes: int64(clientMemory(settings.Memory)), MaxConnections: settings.S3.MaxConnections, Log: env.Log,
+	})}
 	var failure error
 	bind := func(what, socket, address string, limit func(*net.TCPListener) net.Listener) (*port, string) {
 		listeners, err := env.Service.listeners(socket, address)
@@ -74,7 +77,7 @@ func listen(settings *config.Config, env Env) (*front, error) {
 		f.ports = append(f.ports, p)
 		return p, listeners[0].Addr().String()
 	}
-	forS3 := func(l *net.TCPListener) net.Listener { return s3.NewListener(limitedListener{l, f.s3Limit}) }
+	forS3 := func(l *net.TCPListener) net.Listener { return s3.NewListener(f.clients.Listen(l)) }
 	places := newAdminPlaces(env.Log)
 	forAdmin := func(l *net.TCPListener) net.Listener { return adminListener{l, places, adminWriteTimeout} }
 	f.https, f.addresses.HTTPS = bind("S3 over HTTPS", httpsSocket, settings.S3.HTTPS, forS3)

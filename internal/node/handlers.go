@@ -89,9 +89,9 @@ func (n *Node) mountHandlers(keyring *secret.Keyring) error {
 	n.front.forAdmin.set(adminHandler)
 	n.front.forS3.set(s3.NewHandler(s3.Config{
 		Objects: n.Objects, Tenants: n.Tenants, Options: n.Grid.Options, Ready: n.ready, Gate: n.maintenance,
-		SelectMemory: int64(n.config.Memory.Select),
-		Finished:     n.monitoring.finished,
-		Platform:     n.Platform, OtherGrids: otherGrids,
+		Memory: n.front.clients, SelectMemory: n.selectMemory,
+		Finished: n.monitoring.finished,
+		Platform: n.Platform, OtherGrids: otherGrids,
 		Now: n.env.Now, Random: n.env.Random, Logger: n.env.Log,
 	}))
 	return nil

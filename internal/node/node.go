@@ -46,6 +46,8 @@ import (
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
+	"sgd/internal/yield"
+	"sgd/s3/query/budget"
 	"sgd/systemd"
 )
 
@@ -114,6 +116,7 @@ type Node struct {
 	maintenance  *maintenance.Mode
 	alertSources []alert.Source
 	monitoring   monitoring
+	selectMemory *budget.Pool
 }
 
 // Open takes the state directory, the ports and the drives. Connections wait until Run. The caller calls Close.
@@ -121,6 +124,7 @@ func Open(ctx context.Context, settings *config.Config, env Env) (*Node, error) 
 	n := &Node{
 		config: settings, env: env, dir: statedir.Dir(settings.StateDir), started: env.Now(),
 		probes: make(chan chan struct{}), Metrics: prometheus.NewRegistry(),
+		selectMemory: budget.NewPool(int64(settings.Memory.Select)),
 	}
 	n.live.settings.Store(settings)
 	n.AddAlerts(n.live.alerts)
@@ -192,8 +196,10 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	if err := n.openMonitoring(keyring); err != nil {
 		return err
 	}
+	clients := yield.New(yield.Config{Traffic: n.clientTraffic})
+	n.Storage.Pool.WatchClients(clients.Present)
 	n.Healer = heal.New(heal.Config{
-		Storage: n.Storage, Now: env.Now, Log: env.Log, NodeDelay: nodeDelay,
+		Storage: n.Storage, Now: env.Now, Log: env.Log, NodeDelay: nodeDelay, Clients: clients,
 		Rate:         func() int64 { return int64(n.Grid.Options().BackgroundRate) },
 		RebuildDelay: func() time.Duration { return n.Grid.Options().RebuildDelay.Duration },
 	})
@@ -201,7 +207,7 @@ func (n *Node) openServices(keyring *secret.Keyring, member cluster.Config) (err
 	n.ILM, err = scanner.Open(scanner.Config{
 		Cloud:   n.Cloud,
 		Acted:   n.monitoring.AuditLog.ILM,
-		Storage: n.Storage, Tenants: n.Tenants, Pace: n.Healer.Pace, Now: env.Now, Log: env.Log,
+		Storage: n.Storage, Tenants: n.Tenants, Pace: n.Healer.Pace, Clients: clients, Now: env.Now, Log: env.Log,
 	})
 	if err != nil {
 		return err
@@ -224,7 +230,7 @@ func (n *Node) background() []func(context.Context) {
 	return []func(context.Context){
 		n.runUpkeep, n.Cluster.Run, n.Cloud.Run, n.book.Run, n.clock.Run, n.answerProbes, n.monitoring.run,
 		n.announce, n.feedWatchdog, n.answerHangups, n.Endpoints.Run, n.runAccess,
-		n.Federation.Run,
+		n.Federation.Run, n.lendCache,
 	}
 }
 

@@ -2,7 +2,6 @@ package node
 
 import (
 	"bufio"
-	"context"
 	"crypto/rand"
 	"crypto/tls"
 	"fmt"
@@ -11,8 +10,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"runtime/debug"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -23,13 +20,11 @@ import (
 	"sgd/disk"
 	"sgd/internal/admin"
 	"sgd/internal/certs"
-	"sgd/internal/config"
 	"sgd/internal/grid"
 	"sgd/internal/object"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/tenant"
-	"sgd/internal/units"
 )
 
 func TestAStartThatIsRefusedChangesNothing(t *testing.T) {
@@ -183,7 +178,7 @@ func TestListeners(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEqual(t, "h2", first.ConnectionState().NegotiatedProtocol)
 
-	require.Zero(t, n.options(), "HTTP and HTTPS share the limit")
+	require.Equal(t, http.StatusServiceUnavailable, n.options(), "HTTP and HTTPS share the limit")
 
 	token, err := admin.ReadToken(r.dir.AdminToken())
 	require.NoError(t, err)
@@ -225,21 +220,4 @@ func TestAJumpOfTheClockEndsNoLock(t *testing.T) {
 	status := n.Status(t.Context())
 	require.Equal(t, admin.StateHealthy, status.State)
 	require.Regexp(t, `Object locks end 4[78]h`, status.Notices[len(status.Notices)-1])
-}
-
-func TestMemoryLimit(t *testing.T) {
-	sizes := config.Default().Memory
-	require.Equal(t, 400*units.MiB, memoryLimit(sizes, 100*units.MiB))
-	require.Equal(t, 4*units.GiB, memoryLimit(sizes, 3*units.GiB))
-
-	before := debug.SetMemoryLimit(-1)
-	GovernMemory(t.Context(), sizes, func(name string) string { return map[string]string{"GOMEMLIMIT": "1GiB"}[name] })
-	require.Equal(t, before, debug.SetMemoryLimit(-1))
-	ctx, stop := context.WithCancel(t.Context())
-	var governor sync.WaitGroup
-	governor.Go(func() { GovernMemory(ctx, sizes, func(string) string { return "" }) })
-	require.Eventually(t, func() bool { return debug.SetMemoryLimit(-1) == int64(400*units.MiB) }, patience, tick)
-	stop()
-	governor.Wait()
-	require.Equal(t, before, debug.SetMemoryLimit(-1))
 }

@@ -120,7 +120,7 @@ func (n *Node) reload(ctx context.Context) (admin.Reloaded, error) {
 	// Nothing below can fail.
 	previous := n.live.settings.Swap(next)
 	n.front.https.certificate.Store(certificate)
-	n.front.s3Limit.most.Store(int64(next.S3.MaxConnections))
+	n.front.clients.SetMaxConnections(next.S3.MaxConnections)
 	if level := n.env.Service.LogLevel; level != nil {
 		level.Set(next.LogLevel.Level())
 	}

@@ -90,7 +90,7 @@ func TestAReloadAppliesWhatItCanAndNamesTheRest(t *testing.T) {
 	first, err := net.Dial("tcp", n.Addresses().HTTP)
 	require.NoError(t, err)
 	defer first.Close()
-	require.Zero(t, n.options())
+	require.Equal(t, http.StatusServiceUnavailable, n.options())
 
 	n.file.Node.Site = n.config.Node.Site
 	again := n.reloaded()
@@ -190,7 +190,7 @@ func TestAStopAnswersAConnectionThatItHasAccepted(t *testing.T) {
 	conn, err := net.Dial("tcp", n.Addresses().HTTP)
 	require.NoError(t, err)
 	defer conn.Close()
-	require.Eventually(t, func() bool { return n.front.s3Limit.open.Load() == 1 }, patience, tick)
+	require.Eventually(t, func() bool { return n.front.clients.Usage().Connections == 1 }, patience, tick)
 	n.cancel()
 	require.Eventually(t, func() bool { return n.options() == 0 }, patience, tick)
 	fmt.Fprint(conn, "GET /none HTTP/1.1\r\nHost: node\r\n\r\n")

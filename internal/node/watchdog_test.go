@@ -87,7 +87,7 @@ func TestTheRequestProbeWaitsForTheS3Server(t *testing.T) {
 		<-release
 		handler.ServeHTTP(w, r)
 	})
-	n.front.s3Limit.most.Store(0) // Clients that take every connection do not keep it out.
+	n.front.clients.SetMaxConnections(0) // Clients that take every connection do not keep it out.
 	n.front.serve()
 	go func() {
 		defer close(answered)

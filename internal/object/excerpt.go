@@ -1,6 +1,7 @@
 package object
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -14,7 +15,7 @@ func (o *Object) Excerpt(ctx context.Context, offset, length int64) io.ReadClose
 		r.err = fmt.Errorf("%d bytes at %d are outside what is open for reading", length, offset)
 		return r
 	}
-	r.err = o.requireReadable(ctx)
+	r.err = cmp.Or(o.requireReadable(ctx), o.holdForDownload(ctx))
 	for _, p := range o.reader.pieces {
 		skipped := min(offset, p.length)
 		p.offset, p.length, offset = p.offset+skipped, min(p.length-skipped, length), offset-skipped

@@ -48,7 +48,11 @@ func (s *Store) ingest(ctx context.Context, in *ingestion) (ingested, error) {
 	if err != nil {
 		return ingested{}, err
 	}
-	encoder, err := s.codec.Encode(meter, s.cfg.Options().CompressObjects, in.key.plain)
+	compress := s.cfg.Options().CompressObjects
+	if err := holdForUpload(ctx, in.body.Size, compress, in.key.plain != nil); err != nil {
+		return ingested{}, err
+	}
+	encoder, err := s.codec.Encode(meter, compress, in.key.plain)
 	if err != nil {
 		return ingested{}, err
 	}

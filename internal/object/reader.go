@@ -60,6 +60,9 @@ func (o *Object) Body(ctx context.Context) (io.Reader, error) {
 	if err := o.requireReadable(ctx); err != nil {
 		return nil, err
 	}
+	if err := o.holdForDownload(ctx); err != nil {
+		return nil, err
+	}
 	o.reader.ctx, o.reader.object = ctx, o
 	return &o.reader, nil
 }
@@ -71,6 +74,8 @@ type pieceReader struct {
 	pieces []piece       // not opened yet
 	open   io.ReadCloser // nil between pieces
 	err    error
+	// held says that the client has been charged for the buffers.
+	held bool
 }
 
 func (r *pieceReader) Read(p []byte) (int, error) {

@@ -32,12 +32,16 @@ const (
 	defaultProgressTimeout = time.Minute
 	// maxReadAttempts keeps a read that brings its backend down from doing that to all of them.
 	maxReadAttempts = 3
+	// relayBytes is a piece of a body, and a connection to a backend with its buffers and its TLS.
+	relayBytes = pieceBytes + 2*bufferBytes + 96<<10
 )
 
-// After either of these, the client has been sent no response.
+// After any of these, the client has been sent no response.
 var (
 	// ErrNoBackend reports a request that has had no effect. Its body has not been touched.
 	ErrNoBackend = errors.New("no backend takes the request")
+	// ErrNoMemory is ErrNoBackend for a request that Reserve has refused.
+	ErrNoMemory = errors.New("there is no memory to pass the request on")
 	// ErrLost reports a request that may or may not have been carried out.
 	ErrLost = errors.New("the backend was lost during the request")
 )
@@ -58,6 +62,8 @@ type Config[ID comparable] struct {
 	// Dial connects to a backend's Server. Its owner closes the connection if that backend falls silent.
 	Dial  func(context.Context, ID) (net.Conn, error)
 	Local *Server
+	// Reserve, if set, is asked for the memory that it takes to pass a request on to another process.
+	Reserve func(ctx context.Context, bytes int64) error
 	// ProgressTimeout is how long a client may take over the next piece of a body. Zero is a minute.
 	ProgressTimeout time.Duration
 	Log             *slog.Logger
@@ -89,8 +95,8 @@ func NewProxy[ID comparable](config Config[ID]) *Proxy[ID] {
 // Close ends the idle connections, and each of the others when its request has ended.
 func (p *Proxy[ID]) Close() { p.idle.close() }
 
-// Serve has a backend answer the request, and gives its handler the note. If it returns an error, which is
-// ErrNoBackend or ErrLost, the caller answers. It panics with http.ErrAbortHandler if the response breaks off.
+// Serve has a backend answer the request, and gives its handler the note. If it returns one of the errors
+// above, the caller answers. It panics with http.ErrAbortHandler if the response breaks off.
 func (p *Proxy[ID]) Serve(w http.ResponseWriter, r *http.Request, note []byte) error {
 	var tried []ID
 	for losses := 0; r.Context().Err() == nil; {
@@ -102,6 +108,9 @@ func (p *Proxy[ID]) Serve(w http.ResponseWriter, r *http.Request, note []byte) e
 		result, err := p.attempt(backend, counted, w, r, note)
 		if result == answered {
 			return nil
+		}
+		if errors.Is(err, ErrNoMemory) {
+			return err
 		}
 		p.config.Log.Debug("a backend did not answer", "backend", backend.ID, "error", err)
 		switch result {
@@ -165,6 +174,9 @@ func (p *Proxy[ID]) attempt(
 			return refused, errRefused
 		}
 		return answered, nil
+	}
+	if p.config.Reserve != nil && p.config.Reserve(r.Context(), relayBytes) != nil {
+		return notBegun, ErrNoMemory
 	}
 	if pooled := p.idle.take(backend.ID); pooled != nil {
 		result, err := p.relayOver(pooled, backend.ID, w, r, note)
