@@ -70,6 +70,7 @@ func AnswerLost(w http.ResponseWriter, r *http.Request) {
 // answerUnavailable is for a request that has reached no handler here. The message is a constant.
 func answerUnavailable(w http.ResponseWriter, r *http.Request, why code, message string) {
 	document := fmt.Sprintf("<Error><Code>%s</Code><Message>%s</Message></Error>", why, message)
+	setStrayRequestID(w)
 	w.Header().Set("Content-Type", "application/xml")
 	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
 	w.Header().Set("Connection", "close")

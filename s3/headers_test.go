@@ -95,7 +95,7 @@ func TestHeadersOfEveryRequest(t *testing.T) {
 }
 
 func TestAnswersWithoutAHandlerHaveARequestID(t *testing.T) {
-	for _, handler := range []http.Handler{Unavailable("Not yet.")} {
+	for _, handler := range []http.Handler{Unavailable("Not yet."), http.HandlerFunc(AnswerLost)} {
 		server := httptest.NewServer(handler)
 		t.Cleanup(server.Close)
 		a := caller{t: t, server: server}.do("GET /bucket", "").fails(503, "ServiceUnavailable")
