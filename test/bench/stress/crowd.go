@@ -103,12 +103,17 @@ func (c *crowd) hold(ctx context.Context, o *options) (err error) {
 		return err
 	}
 	c.window.from = time.Now()
-	pause(ctx, o.window)
+	profile, cpu := filepath.Join(o.profiles, c.protocol()), fmt.Sprint("profile?seconds=", int(o.window.Seconds()))
+	if o.profiles == "" {
+		pause(ctx, o.window)
+	} else if err := c.demo.saveProfile(ctx, cpu, profile+".cpu"); err != nil {
+		return err
+	}
 	c.window.to = time.Now()
 	if c.sockets, err = c.demo.sockets(); err != nil || o.profiles == "" {
 		return errors.Join(err, ctx.Err())
 	}
-	return c.demo.saveHeapProfile(ctx, filepath.Join(o.profiles, c.protocol()+".heap"))
+	return c.demo.saveProfile(ctx, "heap", profile+".heap")
 }
 
 func (c *crowd) leave() {

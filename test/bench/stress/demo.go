@@ -125,12 +125,12 @@ func (d *demo) sockets() (count int, err error) {
 	return count, err
 }
 
-func (d *demo) saveHeapProfile(ctx context.Context, path string) error {
+func (d *demo) saveProfile(ctx context.Context, name, path string) error {
 	token, err := admin.ReadToken(d.state.AdminToken())
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "https://"+d.addresses.Admin+"/debug/pprof/heap", nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "https://"+d.addresses.Admin+"/debug/pprof/"+name, nil)
 	if err != nil {
 		return err
 	}
@@ -141,7 +141,7 @@ func (d *demo) saveHeapProfile(ctx context.Context, path string) error {
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("the heap profile: %s", response.Status)
+		return fmt.Errorf("profile %s: %s", name, response.Status)
 	}
 	profile, err := io.ReadAll(response.Body)
 	return errors.Join(err, os.WriteFile(path, profile, 0o644))

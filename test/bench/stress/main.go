@@ -58,7 +58,7 @@ func run(ctx context.Context) error {
 	flag.StringVar(&o.sgd, "sgd", "bin/sgd", "the `binary` to measure")
 	flag.DurationVar(&o.window, "window", 8*time.Second, "how long each state is measured")
 	flag.IntVar(&o.connections, "connections", 2000, "the size of the crowd")
-	flag.StringVar(&o.profiles, "profiles", "", "save a heap profile of each crowd in this `directory`")
+	flag.StringVar(&o.profiles, "profiles", "", "save a CPU and a heap profile of each crowd in this `directory`")
 	choice(&chosen, "parts", "what to measure", parts(), func(p part) string { return p.name })
 	choice(&o.loads, "loads", "the clients beside background work", loads(), func(l load) string { return l.name })
 	choice(&o.stalls, "stalls", "what the crowd's inactive connections do", stalls(),

@@ -27,8 +27,8 @@ func TestAPauseOfTheWorkShowsWhateverItsAverage(t *testing.T) {
 		}
 		return r
 	}
-	require.InDelta(t, 5, readingsOf(0, 50, 55, 60, 100).slowestRate(), 0.01)
-	paused := readingsOf(0, 50, 50, 50, 100)
+	require.InDelta(t, 5, readingsOf(0, 50, 55, 60, 65, 100).slowestRate(), 0.01)
+	paused := readingsOf(0, 50, 50, 50, 50, 125)
 	require.InDelta(t, 25, paused.rate(), 0.01)
 	require.Zero(t, paused.slowestRate())
 }

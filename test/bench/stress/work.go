@@ -19,7 +19,7 @@ const (
 	// readEvery applies to the quiet window too, so that both bear the cost of asking.
 	readEvery = 500 * time.Millisecond
 	// proofEvery is how often the work must be seen to have got on.
-	proofEvery  = 2 * time.Second
+	proofEvery  = 3 * time.Second
 	glanceEvery = 50 * time.Millisecond
 )
 
