@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"net/netip"
 	"sync/atomic"
@@ -22,6 +23,8 @@ const (
 	// The wait for an answer doubles from the first to the last.
 	firstWait = 2 * time.Second
 	lastWait  = 16 * time.Second
+	// jitter keeps the machines of a rack that is powered on from asking in step.
+	jitter = time.Second
 	// A renewal is tried again after half the time that is left, but no sooner than this.
 	minRetry   = time.Minute
 	maxMessage = 1500
@@ -38,8 +41,10 @@ type Config struct {
 	Held *Lease
 	// Changed is called when Lease has something new to return. It must not block.
 	Changed func()
-	Now     func() time.Time
-	Log     *slog.Logger
+	// Jitter draws a time below its argument.
+	Jitter func(time.Duration) time.Duration
+	Now    func() time.Time
+	Log    *slog.Logger
 }
 
 // Client keeps one interface's lease.
@@ -115,12 +120,14 @@ func (c *Client) set(ctx context.Context, lease *Lease) {
 
 // acquire returns a new lease, or nil when ctx ends.
 func (c *Client) acquire(ctx context.Context) *Lease {
+	began := c.config.Now()
 	for wait := firstWait; ctx.Err() == nil; wait = min(2*wait, lastWait) {
-		next := c.config.Now().Add(wait)
-		offer, err := c.ask(ctx, wait, netip.Addr{}, dhcpv4.WithMessageType(dhcpv4.MessageTypeDiscover))
+		// The request repeats the discovery's seconds, so that relays send both to the same servers.
+		next, elapsed := c.config.Now().Add(wait+c.config.Jitter(jitter)), c.since(began)
+		offer, err := c.ask(ctx, wait, netip.Addr{}, elapsed, dhcpv4.WithMessageType(dhcpv4.MessageTypeDiscover))
 		if err == nil {
 			var lease *Lease
-			if lease, err = c.request(ctx, wait, netip.Addr{}, dhcpv4.WithTransactionID(offer.TransactionID),
+			if lease, err = c.request(ctx, wait, netip.Addr{}, elapsed, dhcpv4.WithTransactionID(offer.TransactionID),
 				dhcpv4.WithOption(dhcpv4.OptRequestedIPAddress(offer.YourIPAddr)),
 				dhcpv4.WithOptionCopied(offer, dhcpv4.OptionServerIdentifier)); err == nil {
 				return lease
@@ -136,17 +143,19 @@ func (c *Client) acquire(ctx context.Context) *Lease {
 func (c *Client) extend(ctx context.Context, held *Lease, doubted bool) (*Lease, error) {
 	address := net.IP(held.Address.Addr().AsSlice())
 	left := func() time.Duration { return held.Expires.Sub(c.config.Now()) }
+	began := c.config.Now()
 	// A lease in doubt is put to all servers, as after a reboot.
 	for wait := firstWait; doubted && wait < lastWait && left() > 0 && ctx.Err() == nil; wait *= 2 {
 		next := c.config.Now().Add(min(wait, left()))
-		lease, err := c.request(ctx, min(wait, left()), netip.Addr{},
+		lease, err := c.request(ctx, min(wait, left()), netip.Addr{}, c.since(began),
 			dhcpv4.WithOption(dhcpv4.OptRequestedIPAddress(address)))
 		if err == nil || errors.Is(err, errRefused) {
 			return lease, err
 		}
 		c.sleepUntil(ctx, next)
 	}
-	for c.sleepUntil(ctx, held.renew); left() > 0 && ctx.Err() == nil; {
+	c.sleepUntil(ctx, held.renew)
+	for began = c.config.Now(); left() > 0 && ctx.Err() == nil; {
 		now, server, end := c.config.Now(), held.Server, held.rebind
 		if !now.Before(held.rebind) {
 			server, end = netip.Addr{}, held.Expires
@@ -155,7 +164,7 @@ func (c *Client) extend(ctx context.Context, held *Lease, doubted bool) (*Lease,
 		if !held.Server.IsValid() { // Until a server confirms it, its DNS and time servers are not known.
 			pause = min(pause, minRetry)
 		}
-		lease, err := c.request(ctx, min(pause, lastWait), server, dhcpv4.WithClientIP(address))
+		lease, err := c.request(ctx, min(pause, lastWait), server, c.since(began), dhcpv4.WithClientIP(address))
 		if err == nil || errors.Is(err, errRefused) {
 			return lease, err
 		}
@@ -163,6 +172,12 @@ func (c *Client) extend(ctx context.Context, held *Lease, doubted bool) (*Lease,
 		c.sleepUntil(ctx, now.Add(pause))
 	}
 	return nil, errors.New("it ended, and no server renewed it")
+}
+
+// since says how long the client has been trying. The second server of a pair answers only after some seconds.
+func (c *Client) since(began time.Time) dhcpv4.Modifier {
+	seconds := uint16(min(max(c.config.Now().Sub(began).Seconds(), 0), math.MaxUint16))
+	return func(request *dhcpv4.DHCPv4) { request.NumSeconds = seconds }
 }
 
 func (c *Client) request(

@@ -37,11 +37,16 @@ type rig struct {
 	mu      sync.Mutex
 	address string // empty: the server is down
 	heard   []string
+	// tryingFor is what each request has said of that, in seconds.
+	tryingFor []uint16
 }
 
 func newRig(t *testing.T, address string, held *Lease) *rig {
 	r := &rig{t: t, began: time.Now(), address: address}
-	r.Client = NewClient(Config{Held: held, Changed: func() {}, Now: time.Now, Log: slog.New(slog.DiscardHandler)})
+	r.Client = NewClient(Config{
+		Held: held, Changed: func() {}, Now: time.Now, Log: slog.New(slog.DiscardHandler),
+		Jitter: func(limit time.Duration) time.Duration { return limit / 10 },
+	})
 	r.exchange = r.answer
 	go r.Run(t.Context())
 	return r
@@ -61,6 +66,7 @@ func (r *rig) answer(ctx context.Context, request *dhcpv4.DHCPv4, server netip.A
 	}
 	r.mu.Lock()
 	r.heard = append(r.heard, fmt.Sprintf("%s at %.0f", kind, time.Since(r.began).Seconds()))
+	r.tryingFor = append(r.tryingFor, request.NumSeconds)
 	address := r.address
 	r.mu.Unlock()
 	if address == "" {
@@ -96,6 +102,17 @@ func TestLeaseIsRenewedReboundAndLost(t *testing.T) {
 		require.Nil(t, r.Lease())
 		r.until(1215, "")
 		require.Equal(t, "10.0.0.6/24", r.Lease().Address.String())
+	})
+}
+
+func TestRequestsSayHowLongTheClientHasTried(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, "", nil)
+		r.until(5, "10.0.0.5")
+		r.until(10, "")
+		require.Equal(t, r.began.Add(6200*time.Millisecond+leaseLength), r.Lease().Expires, "after two waits with jitter")
+		r.until(600, "")
+		require.Equal(t, []uint16{0, 2, 6, 6, 0, 150}, r.tryingFor)
 	})
 }
 

@@ -9,12 +9,14 @@
 package firewall
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"reflect"
 	"slices"
 
 	"github.com/google/nftables"
+	"github.com/mdlayher/netlink"
 )
 
 const tableName = "sgd"
@@ -43,7 +45,7 @@ func (f *Firewall) Ensure(rules Rules) error {
 		return f.remove(table)
 	}
 	chains := rules.chains(table)
-	conn, err := nftables.New()
+	conn, err := connect()
 	if err != nil {
 		return fmt.Errorf("reach nftables: %w", err)
 	}
@@ -58,6 +60,16 @@ func (f *Firewall) Ensure(rules Rules) error {
 	rules.Ports = slices.Clone(rules.Ports)
 	f.applied = &rules
 	return nil
+}
+
+// socketBuffer has room for the largest table, which is sent in one message, and for the kernel's answers to each of
+// its rules. The usual size ends at a few hundred rules.
+const socketBuffer = 16 << 20
+
+func connect() (*nftables.Conn, error) {
+	return nftables.New(nftables.WithSockOptions(func(conn *netlink.Conn) error {
+		return errors.Join(conn.SetWriteBuffer(socketBuffer), conn.SetReadBuffer(socketBuffer))
+	}))
 }
 
 func replace(conn *nftables.Conn, table *nftables.Table, chains []chain) error {
@@ -96,7 +108,7 @@ func (f *Firewall) remove(table *nftables.Table) error {
 
 // removeTable finds none to remove where nftables is out of reach.
 func removeTable(table *nftables.Table) error {
-	conn, err := nftables.New()
+	conn, err := connect()
 	if err == nil {
 		_, err = conn.ListTableOfFamily(table.Name, table.Family)
 	}

@@ -40,7 +40,7 @@ func HideRefusals(addresses []netip.Addr, ports []uint16) error {
 		served.add(protocol(unix.IPPROTO_TCP), equals(transport(0, 2), binary.BigEndian.AppendUint16(nil, port)...),
 			rule{&expr.Verdict{Kind: expr.VerdictDrop}})
 	}
-	conn, err := nftables.New()
+	conn, err := connect()
 	if err != nil {
 		return err
 	}

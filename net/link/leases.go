@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"sync"
 	"time"
@@ -67,7 +68,7 @@ func (r *Reconciler) tendLeasers(ctx context.Context, settings Settings, seen ob
 
 func (r *Reconciler) startLeaser(ctx context.Context, n wantedNetwork, d device, held *dhcp.Lease) *leaser {
 	config := dhcp.Config{
-		Interface: d.index, Held: held, Changed: r.wake, Now: r.options.Now,
+		Interface: d.index, Held: held, Changed: r.wake, Jitter: rand.N[time.Duration], Now: r.options.Now,
 		Log: r.options.Log.With("network", n.role, "interface", d.name),
 	}
 	config.MAC, _ = net.ParseMAC(d.mac) // Without one, no server answers, and the status says so.

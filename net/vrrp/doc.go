@@ -48,6 +48,13 @@
 // The process needs CAP_NET_ADMIN, CAP_NET_RAW and the socket families AF_INET, AF_INET6, AF_PACKET and AF_NETLINK.
 // A firewall must admit IP protocol 112.
 //
+// # Differences from RFC 9568
+//
+//   - There is no virtual MAC address, and so no owner of the addresses with priority 255.
+//   - The addresses are a host's, not a router's: an IPv6 group needs no link-local one, no router advertisements are
+//     sent, neighbour advertisements lack the router flag, and Accept_Mode is always on.
+//   - The checksum over IPv4 is keepalived's, as described below.
+//
 // # keepalived
 //
 // This matches a group with ID 51, the default interval and the addresses 192.0.2.100/24 and 2001:db8::100/64:

@@ -161,6 +161,9 @@ func (g *Group) receive(packet datagram) {
 	if !sameAddresses(heard.addresses, g.config.advertised()) {
 		g.warn(fmt.Errorf("%v lists other addresses (%d, from %v on): give all nodes the same, and each group its own ID",
 			packet.from, len(heard.addresses), heard.addresses[0]))
+	} else if heard.interval != g.config.Interval && heard.priority != priorityResign {
+		g.warn(fmt.Errorf("%v advertises every %v, and this node every %v: give all nodes the same interval",
+			packet.from, heard.interval, g.config.Interval))
 	}
 	g.apply(g.machine.receive(time.Now(), member{packet.from, heard.priority}, heard.interval))
 }

@@ -221,3 +221,13 @@ func TestAnyHistoryOfFaultsEndsWithOneOwnerThatClientsKnow(t *testing.T) {
 		})
 	}
 }
+
+func TestAnotherIntervalIsFollowedAndShown(t *testing.T) {
+	onFakeLink(t, func(t *testing.T, l *fakeLink) {
+		slow := testConfig(200)
+		slow.Interval = time.Second
+		a, b := l.start(testConfig(100)), l.start(slow)
+		l.requireOwner(5*time.Second, b)
+		require.Contains(t, a.group.Status().Warning, "192.0.2.2 advertises every 1s, and this node every 200ms")
+	})
+}

@@ -4,12 +4,14 @@ package network
 
 import (
 	"net"
+	"net/netip"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"sgd/net/firewall"
 	"sgd/test/harness"
 )
 
@@ -73,4 +75,22 @@ func TestUntrustedClientNetworkAdmitsOnlyS3(t *testing.T) {
 	n.serve(grid, strings.Replace(trusted, "{", "{mtu: 1400, ", 1))
 	awaitOpen("10.3.0.2:22")
 	require.Equal(t, "table inet other\n", n.nft("list", "tables"))
+}
+
+// The kernel takes a table in one message, and answers for each of its rules.
+func TestTheLargestRulesAreLoaded(t *testing.T) {
+	t.Parallel()
+	const addresses, ports = 32*32 + 17, 64 + 2
+	rules := firewall.Rules{Interfaces: []string{"eth0"}}
+	for address := netip.MustParseAddr("fd03::1"); len(rules.Addresses) < addresses; address = address.Next() {
+		rules.Addresses = append(rules.Addresses, address)
+	}
+	for port := range uint16(ports) {
+		rules.Ports = append(rules.Ports, 10000+port)
+	}
+	ns := harness.NewNamespace(t)
+	require.NoError(t, ns.Do(func() error { return new(firewall.Firewall).Ensure(rules) }))
+	require.NoError(t, ns.Do(func() error { return firewall.HideRefusals(rules.Addresses, rules.Ports) }))
+	loaded := ns.Enter(harness.Find(t, "nft")).Run("list", "ruleset")
+	require.Equal(t, 2*addresses, strings.Count(loaded, " fd03::"))
 }
