@@ -10,8 +10,11 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/aws/ratelimit"
+	"github.com/aws/aws-sdk-go-v2/aws/retry"
 	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -38,6 +41,24 @@ func (n *Node) NewClient(endpoint, secretKey string) *s3.Client {
 		Credentials: credentials.NewStaticCredentialsProvider(n.AccessKey, secretKey, ""),
 		HTTPClient:  &http.Client{Transport: transport, Timeout: Patience},
 	})
+}
+
+// Patiently outlasts elections, which a stall of the machine can cause at any time. It is for requests to a grid
+// whose point is what they return.
+func Patiently(o *s3.Options) {
+	o.Retryer = retry.NewStandard(func(r *retry.StandardOptions) {
+		r.MaxAttempts, r.MaxBackoff, r.RateLimiter = 30, time.Second, ratelimit.None
+		r.Retryables = []retry.IsErrorRetryable{
+			retry.RetryableHTTPStatusCode{Codes: map[int]struct{}{http.StatusServiceUnavailable: {}}},
+		}
+	})
+}
+
+// forBucket has a Bucket's requests wait for a grid. A node that is alone has no excuse.
+func (n *Node) forBucket(o *s3.Options) {
+	if n.inGrid {
+		Patiently(o)
+	}
 }
 
 // S3 is a client of the latest daemon, over HTTP.
@@ -82,7 +103,7 @@ type Bucket struct {
 // NewBucket creates a bucket.
 func (n *Node) NewBucket(name string) *Bucket {
 	n.t.Helper()
-	_, err := n.S3().CreateBucket(n.t.Context(), &s3.CreateBucketInput{Bucket: &name})
+	_, err := n.S3().CreateBucket(n.t.Context(), &s3.CreateBucketInput{Bucket: &name}, n.forBucket)
 	require.NoError(n.t, err)
 	return &Bucket{Name: name, node: n, hashes: map[string]xxh3.Uint128{}}
 }
@@ -91,7 +112,7 @@ func (n *Node) NewBucket(name string) *Bucket {
 func (b *Bucket) TryPut(key string, size units.Size) error {
 	content := Random(size)
 	_, err := b.node.S3().PutObject(b.node.t.Context(),
-		&s3.PutObjectInput{Bucket: &b.Name, Key: &key, Body: bytes.NewReader(content)})
+		&s3.PutObjectInput{Bucket: &b.Name, Key: &key, Body: bytes.NewReader(content)}, b.node.forBucket)
 	if err == nil {
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -126,7 +147,8 @@ func (b *Bucket) Fill() (keys []string) {
 // Delete requires a delete to succeed.
 func (b *Bucket) Delete(key string) {
 	b.node.t.Helper()
-	_, err := b.node.S3().DeleteObject(b.node.t.Context(), &s3.DeleteObjectInput{Bucket: &b.Name, Key: &key})
+	_, err := b.node.S3().DeleteObject(b.node.t.Context(),
+		&s3.DeleteObjectInput{Bucket: &b.Name, Key: &key}, b.node.forBucket)
 	require.NoError(b.node.t, err, "delete %q", key)
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -144,6 +166,7 @@ func (b *Bucket) Keys() []string {
 func (b *Bucket) TryGet(key string) error {
 	b.node.t.Helper()
 	object, err := b.node.S3().GetObject(b.node.t.Context(), &s3.GetObjectInput{Bucket: &b.Name, Key: &key},
+		b.node.forBucket,
 		// The SDK's own comparison would turn wrong bytes into an error, which a caller may be expecting.
 		func(o *s3.Options) { o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired })
 	if err != nil {
@@ -165,7 +188,7 @@ func (b *Bucket) List(pageSize int32) (keys []string) {
 	b.node.t.Helper()
 	pages := s3.NewListObjectsV2Paginator(b.node.S3(), &s3.ListObjectsV2Input{Bucket: &b.Name, MaxKeys: &pageSize})
 	for pages.HasMorePages() {
-		page, err := pages.NextPage(b.node.t.Context())
+		page, err := pages.NextPage(b.node.t.Context(), b.node.forBucket)
 		require.NoError(b.node.t, err)
 		for _, object := range page.Contents {
 			keys = append(keys, *object.Key)

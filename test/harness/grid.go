@@ -88,7 +88,7 @@ func (g *Grid) Add(spec NodeSpec) *GridNode {
 
 func (g *Grid) enlist(n *GridNode) {
 	n.AccessKey, n.SecretKey = g.AccessKey, g.SecretKey
-	n.client = g.NewClient(n.HTTP(), n.Skew)
+	n.client, n.inGrid = g.NewClient(n.HTTP(), n.Skew), true
 	g.Nodes = append(g.Nodes, n)
 }
 
@@ -117,18 +117,21 @@ func (g *Grid) Overview() cluster.Overview {
 	return g.Running()[0].Overview()
 }
 
-// Leader is the node that leads a metadata group, or nil. Group 0 is the grid's own.
-func (g *Grid) Leader(group int) *GridNode {
+// Leader waits for a metadata group to have a leader. Group 0 is the grid's own.
+func (g *Grid) Leader(group int) (leader *GridNode) {
 	g.t.Helper()
-	o := g.Overview()
-	for _, status := range o.Groups {
-		for _, node := range o.Nodes {
-			if int(status.ID) == group && node.ID == status.Leader {
-				return g.named(node.Name)
+	Await(g.t, fmt.Sprint("a leader of group ", group), func() bool {
+		o := g.Overview()
+		for _, status := range o.Groups {
+			for _, node := range o.Nodes {
+				if int(status.ID) == group && node.ID == status.Leader {
+					leader = g.named(node.Name)
+				}
 			}
 		}
-	}
-	return nil
+		return leader != nil
+	})
+	return leader
 }
 
 func (g *Grid) named(name string) *GridNode {

@@ -146,6 +146,12 @@ func (n *GridNode) Start() {
 // Running reports whether the node has a process.
 func (n *GridNode) Running() bool { return n.daemon != nil && n.daemon.running() }
 
+// Finish kills a process that may just be ending by itself.
+func (n *GridNode) Finish() {
+	_ = n.daemon.cmd.Process.Kill() // It may have ended already.
+	<-n.daemon.exited
+}
+
 // Logs is all that the node's processes have printed.
 func (n *GridNode) Logs() string {
 	if n.daemon == nil {

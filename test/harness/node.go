@@ -41,6 +41,7 @@ type Node struct {
 
 	t      testing.TB
 	isDemo bool
+	inGrid bool
 	daemon *daemon
 	client *s3.Client
 }

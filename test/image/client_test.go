@@ -30,8 +30,8 @@ import (
 
 const (
 	bucket = "load"
-	// putTimeout ends a request to a machine that has lost its power.
-	putTimeout = 30 * time.Second
+	// putTimeout ends a request that will never be answered. It outlasts the node's wait for a drive that was pulled.
+	putTimeout = 2 * time.Minute
 )
 
 // operator is at the workstation, with the node's access kit and a tenant. It remembers what was acknowledged.

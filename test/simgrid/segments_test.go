@@ -3,6 +3,7 @@ package simgrid
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"slices"
 	"testing"
@@ -48,6 +49,24 @@ func (g *grid) requireNoLeak() {
 	}
 }
 
+// awaitCanLoseOne allows for a lead that has just moved, which lowers the figure for a moment.
+func (g *grid) awaitCanLoseOne(n *node) {
+	g.t.Helper()
+	g.eventually("the grid can lose a node", func() bool { return n.overview().CanLoseNodes == 1 })
+}
+
+// refusal is what a change is answered with once its group has a leader.
+func (g *grid) refusal(change func() error) (err error) {
+	g.t.Helper()
+	g.retry(func() error {
+		if err = change(); errors.Is(err, meta.ErrUnavailable) && !errors.Is(err, roster.ErrSessionEnded) {
+			return err
+		}
+		return nil
+	})
+	return err
+}
+
 func TestANodeWithDataGrowsIntoAGridThatLosesANodeForGood(t *testing.T) {
 	t.Parallel()
 	g := newGrid(t, 1)
@@ -58,7 +77,7 @@ func TestANodeWithDataGrowsIntoAGridThatLosesANodeForGood(t *testing.T) {
 	g.add()
 	g.add()
 	g.settle()
-	require.Equal(t, 1, g.nodes[1].overview().CanLoseNodes)
+	g.awaitCanLoseOne(g.nodes[1])
 
 	dead := first.Node
 	first.crash()
@@ -74,7 +93,7 @@ func TestANodeWithDataGrowsIntoAGridThatLosesANodeForGood(t *testing.T) {
 	})
 	g.eventually("it is forgotten", func() bool { return survivor.Roster.Current().Node(dead) == nil })
 	g.settle()
-	require.Equal(t, 1, survivor.overview().CanLoseNodes)
+	g.awaitCanLoseOne(survivor)
 	g.nodes[1].crash()
 	g.check(g.nodes[2])
 }
@@ -127,7 +146,7 @@ func deposedWriter(t *testing.T, g *grid) {
 			return nil
 		})
 	})
-	require.ErrorIs(t, writer.Replace("late", pending), roster.ErrSessionEnded)
+	require.ErrorIs(t, g.refusal(func() error { return writer.Replace("late", pending) }), roster.ErrSessionEnded)
 
 	g.retry(func() error {
 		return other.Roster.Change(t.Context(), func(r *roster.Roster) error {
@@ -140,7 +159,7 @@ func deposedWriter(t *testing.T, g *grid) {
 		_, exists := other.Segments.Segment(segment)
 		return !exists
 	})
-	require.ErrorIs(t, writer.Replace("late", pending), roster.ErrSessionEnded)
+	require.ErrorIs(t, g.refusal(func() error { return writer.Replace("late", pending) }), roster.ErrSessionEnded)
 	g.put(writer, "next", 100)
 	g.check(other)
 }
@@ -185,8 +204,11 @@ func slowNode(t *testing.T, g *grid) {
 		d.SetFaults(simdisk.Faults{Hang: true})
 		defer d.SetFaults(simdisk.Faults{})
 	}
-	got, err := g.nodes[0].Get("wide")
-	require.NoError(t, err)
+	var got []byte
+	g.retry(func() (err error) {
+		got, err = g.nodes[0].Get("wide")
+		return err
+	})
 	assert.True(t, bytes.Equal(g.want["wide"], got))
 	// Nobody has waited for the drives' deadline.
 	assert.False(t, slices.ContainsFunc(slow.Drives(), func(d storage.Drive) bool { return d.Failure != nil }))

@@ -224,8 +224,14 @@ func (r *rig) awaitServing(inUse string, standby ...string) appliance.Status {
 		return s.State == appliance.Running && slices.Equal(roles[appliance.InUse], []string{inUse}) &&
 			slices.Equal(slices.Sorted(slices.Values(roles[appliance.Standby])), standby)
 	})
-	harness.Await(r.t, "the node to answer", func() bool { return r.sgd.Try("status").Code < 2 })
+	r.awaitAnswer()
 	return status
+}
+
+// awaitAnswer does not go by the status, which a node also gives while it waits for its grid.
+func (r *rig) awaitAnswer() {
+	r.t.Helper()
+	harness.Await(r.t, "the node to answer", func() bool { return r.sgd.Try("tenant", "list").Code == 0 })
 }
 
 func plan(serials ...string) appliance.Plan {

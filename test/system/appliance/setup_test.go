@@ -134,7 +134,7 @@ admin: {https: "127.0.0.1:0"}, handover: {url: "%s", certificateSha256: "%x"}}`,
 	require.Equal(t, make([]byte, units.MiB), r.head("F3"))
 	r.plug("F1", "F2")
 	r.await("the node", func(s appliance.Status) bool { return s.State == appliance.Running })
-	harness.Await(t, "the node to answer", func() bool { return r.sgd.Try("status").Code < 2 })
+	r.awaitAnswer()
 	r.requireTenants("first")
 }
 

@@ -33,8 +33,12 @@ func TestMovesToACloudPoolOutlastTheLeader(t *testing.T) {
 	}
 	other.Sgd.Run("cloud-pool", "create", "far", "--url", far.HTTP(), "--bucket", vault.Name,
 		"--access-key", far.AccessKey, "--secret-key-file", write("secret", far.SecretKey))
-	usage := func() admin.CloudPool {
-		return harness.Decode[admin.CloudPool](t, other.Sgd.Run("cloud-pool", "show", "far", "--json"))
+	// It shows nothing during an election.
+	usage := func() (pool admin.CloudPool) {
+		if shown := other.Sgd.Try("cloud-pool", "show", "far", "--json"); shown.Code == 0 {
+			pool = harness.Decode[admin.CloudPool](t, shown.Stdout)
+		}
+		return pool
 	}
 
 	// The leader dies with uploads under way, and the pool takes them afterwards.
@@ -53,7 +57,7 @@ func TestMovesToACloudPoolOutlastTheLeader(t *testing.T) {
 	})
 	g.AwaitHealth()
 	bucket.Via(leader).Verify()
-	listed, err := other.S3().ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: &bucket.Name})
+	listed, err := other.S3().ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: &bucket.Name}, harness.Patiently)
 	require.NoError(t, err)
 	require.EqualValues(t, "GLACIER", listed.Contents[0].StorageClass)
 }

@@ -128,7 +128,7 @@ func readEverything(t *testing.T, g *harness.Grid, h *history, seed uint64) {
 	t.Helper()
 	for i, s := range h.shelves() {
 		c := newClient(t, h, g.Nodes[i%len(g.Nodes)], 0, seed)
-		c.options = append(c.options, patiently)
+		c.options = append(c.options, harness.Patiently)
 		require.Equal(t, done, c.do(request{verb: verbList, shelf: s}, harness.Patience).outcome, "list %v", s)
 		for key := range keysOnShelf {
 			a := c.do(request{verb: verbGet, shelf: s, key: key}, harness.Patience)
@@ -140,10 +140,10 @@ func readEverything(t *testing.T, g *harness.Grid, h *history, seed uint64) {
 func deleteBucket(t *testing.T, node *harness.GridNode, bucket string) {
 	t.Helper()
 	for _, key := range listKeys(t, node, bucket) {
-		_, err := node.S3().DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: &bucket, Key: &key}, patiently)
+		_, err := node.S3().DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: &bucket, Key: &key}, harness.Patiently)
 		require.NoError(t, err)
 	}
-	_, err := node.S3().DeleteBucket(t.Context(), &s3.DeleteBucketInput{Bucket: &bucket}, patiently)
+	_, err := node.S3().DeleteBucket(t.Context(), &s3.DeleteBucketInput{Bucket: &bucket}, harness.Patiently)
 	require.NoError(t, err)
 }
 
@@ -191,8 +191,10 @@ func TestTheCheckerCatchesStaleReads(t *testing.T) {
 	g := harness.NewGrid(t, harness.PlainNodes(3)...)
 	h, s := newHistory(), shelf{bucket: g.Nodes[0].NewBucket("stale").Name}
 	writer, reader := newClient(t, h, g.Nodes[0], 0, 0), newClient(t, h, g.Nodes[2], 1, 0)
+	reader.options = append(reader.options, harness.Patiently)
 	require.Equal(t, done, reader.do(request{verb: verbPut, shelf: s}, harness.Patience).outcome)
 	require.Equal(t, done, reader.do(request{verb: verbGet, shelf: s}, harness.Patience).outcome)
+	reader.options = nil
 	g.AwaitHealth()
 	g.Isolate(reader.node)
 	harness.Await(t, "the majority to write", func() bool {

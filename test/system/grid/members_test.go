@@ -57,8 +57,10 @@ func awaitGone(t *testing.T, g *harness.Grid, n *harness.GridNode) {
 		return !n.Running() &&
 			!slices.ContainsFunc(g.Overview().Nodes, func(s cluster.NodeStatus) bool { return s.Name == n.Name })
 	})
-	g.AwaitHealth()
-	require.Equal(t, 1, g.Overview().CanLoseNodes)
+	for _, rest := range g.Running() {
+		// From the same answer: a lead that moves just afterwards lowers the figure for a moment.
+		require.Equal(t, 1, rest.AwaitHealth().Grid.CanLoseNodes)
+	}
 }
 
 // requireShutOut starts a node that has been removed.
@@ -70,9 +72,7 @@ func requireShutOut(t *testing.T, s *stock, n *harness.GridNode) {
 	})
 	require.Error(t, s.get(n, s.items()[0], atLevel("available")))
 	require.NotContains(t, n.Log(), "msg=serving")
-	if n.Running() {
-		n.Kill()
-	}
+	n.Finish()
 }
 
 func TestNodesComeAndGo(t *testing.T) {
@@ -107,6 +107,7 @@ func TestNodesComeAndGo(t *testing.T) {
 	dead, before := g.Nodes[3], operator.Overview()
 	dead.Kill()
 	harness.Await(t, "the death to be noticed", func() bool { return !statusOf(t, operator.Overview(), dead).Up })
+	s.awaitWrites(operator) // It may have led the grid group.
 	operator.Sgd.Run("grid", "remove", dead.Name)
 	awaitGone(t, g, dead)
 	after, grown := operator.Overview(), 0

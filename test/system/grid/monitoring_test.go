@@ -67,6 +67,8 @@ func TestTheLossOfTheLeaderAndOfTheMajorityIsAnnouncedOnce(t *testing.T) {
 	require.Contains(t, result.Stdout, rest[0].Name+" MGAU SUCS POST /api/v1/webhooks")
 	require.Contains(t, result.Stderr, "the part of node "+leader.Name+" is missing")
 
+	// A message that was sent and not yet recorded may be repeated. This change commits behind that record.
+	rest[1].NewBucket("later")
 	rest[0].Kill()
 	p.await(t, "NoQuorum")
 	require.Contains(t, rest[1].Sgd.Run("alert", "list"), "NoQuorum (critical) on the grid")

@@ -76,10 +76,10 @@ func TestWithoutAQuorumOnlyAvailableReads(t *testing.T) {
 	feeds := underWatchdog(t, last)
 	g.AwaitHealth()
 	s := newStock(t, last)
-	it, err := s.put(last, s.buckets[0], small, atLevel("all"), patiently)
+	it, err := s.put(last, s.buckets[0], small, atLevel("all"), harness.Patiently)
 	require.NoError(t, err)
 	// A follower hears that an entry is committed with the next one.
-	_, err = s.put(last, it.bucket, small, atLevel("all"), patiently)
+	_, err = s.put(last, it.bucket, small, atLevel("all"), harness.Patiently)
 	require.NoError(t, err)
 
 	g.Isolate(last)

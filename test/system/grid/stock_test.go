@@ -9,15 +9,12 @@ import (
 	"io"
 	"maps"
 	"math/rand/v2"
-	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/aws/ratelimit"
-	"github.com/aws/aws-sdk-go-v2/aws/retry"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	smithyhttp "github.com/aws/smithy-go/transport/http"
 	"github.com/stretchr/testify/require"
@@ -45,20 +42,10 @@ func atLevel(level string) func(*s3.Options) {
 	return s3.WithAPIOptions(smithyhttp.SetHeaderValue("Consistency-Control", level))
 }
 
-// patiently outlasts an election, for requests whose point is what they return.
-func patiently(o *s3.Options) {
-	o.Retryer = retry.NewStandard(func(r *retry.StandardOptions) {
-		r.MaxAttempts, r.MaxBackoff, r.RateLimiter = 5, time.Second, ratelimit.None
-		r.Retryables = []retry.IsErrorRetryable{
-			retry.RetryableHTTPStatusCode{Codes: map[int]struct{}{http.StatusServiceUnavailable: {}}},
-		}
-	})
-}
-
 func listKeys(t *testing.T, node *harness.GridNode, bucket string) (keys []string) {
 	t.Helper()
 	for pages := s3.NewListObjectsV2Paginator(node.S3(), &s3.ListObjectsV2Input{Bucket: &bucket}); pages.HasMorePages(); {
-		page, err := pages.NextPage(t.Context(), patiently)
+		page, err := pages.NextPage(t.Context(), harness.Patiently)
 		require.NoError(t, err, "list %s through %s", bucket, node)
 		for _, object := range page.Contents {
 			keys = append(keys, *object.Key)
@@ -91,7 +78,7 @@ func (s *stock) fill(node *harness.GridNode) {
 	s.t.Helper()
 	for _, bucket := range s.buckets {
 		for _, size := range []units.Size{small, large} {
-			_, err := s.put(node, bucket, size, patiently)
+			_, err := s.put(node, bucket, size, harness.Patiently)
 			require.NoError(s.t, err)
 		}
 	}
@@ -151,7 +138,7 @@ func (s *stock) verify(node *harness.GridNode) {
 	readers.SetLimit(4)
 	for _, it := range items {
 		require.True(s.t, listed[it], "%s does not list %v", node, it)
-		readers.Go(func() error { return s.get(node, it, patiently) })
+		readers.Go(func() error { return s.get(node, it, harness.Patiently) })
 	}
 	require.NoError(s.t, readers.Wait())
 }

@@ -103,9 +103,9 @@ func requireLevels(t *testing.T, s *stock, node *harness.GridNode, refused ...st
 				require.Equal(t, unavailable, harness.Refusal(s.get(node, old, atLevel(level))), level)
 				continue
 			}
-			it, err := s.put(node, old.bucket, small, atLevel(level), patiently)
+			it, err := s.put(node, old.bucket, small, atLevel(level), harness.Patiently)
 			require.NoError(t, err, level)
-			require.NoError(t, s.get(node, it, atLevel(level), patiently), level)
+			require.NoError(t, s.get(node, it, atLevel(level), harness.Patiently), level)
 		}
 	}
 }

@@ -58,7 +58,7 @@ func TestAMemberCatchesUpBySnapshotAndIsRecoveredFromItsDrives(t *testing.T) {
 			_, err := first.S3().PutObject(t.Context(), &s3.PutObjectInput{
 				Bucket: &s.buckets[i%bucketCount], Key: new(fmt.Sprint("churn", i%64)), Body: strings.NewReader(""),
 				Metadata: map[string]string{"padding": fmt.Sprintf("%x", harness.Random(10*units.KiB))},
-			})
+			}, harness.Patiently)
 			return err
 		})
 	}
@@ -89,20 +89,20 @@ func TestASlowMemberIsReadAround(t *testing.T) {
 	const size, rate = 24 * units.MiB, 1_000_000 / 8
 	g := harness.NewGrid(t, harness.PlainNodes(3)...)
 	s := &stock{t: t, buckets: makeBuckets(g.Nodes[0]), digests: map[item]string{}}
-	it, err := s.put(g.Nodes[0], s.buckets[0], size)
+	it, err := s.put(g.Nodes[0], s.buckets[0], size, harness.Patiently)
 	require.NoError(t, err)
 	// One of the two has at least two of the four data shards, or both have one.
 	for _, slow := range g.Nodes[1:] {
 		lift := slow.Throttle(fmt.Sprint(rate, "bps"))
 		began := time.Now()
-		require.NoError(t, s.get(g.Nodes[0], it))
+		require.NoError(t, s.get(g.Nodes[0], it, harness.Patiently))
 		took, oneShard := time.Since(began), time.Duration(size/4/rate)*time.Second
 		t.Logf("With %s slow, %v took %v; one shard from it takes %v", slow, size, took.Round(time.Millisecond), oneShard)
 		require.Less(t, took, oneShard/3)
 		lift()
 		g.AwaitHealth()
 		// The second round must not be served from the cache.
-		it, err = s.put(g.Nodes[0], s.buckets[0], size)
+		it, err = s.put(g.Nodes[0], s.buckets[0], size, harness.Patiently)
 		require.NoError(t, err)
 	}
 }
@@ -113,9 +113,10 @@ func TestADownloadOutlastsTheDeletionOfItsObject(t *testing.T) {
 	writer, reader, deleter := g.Nodes[0], g.Nodes[1], g.Nodes[2]
 	empty, bucket, body := usedOnSpinningDrives(g), writer.NewBucket("films"), harness.Random(96*units.MiB)
 	_, err := writer.S3().PutObject(t.Context(),
-		&s3.PutObjectInput{Bucket: &bucket.Name, Key: new("long"), Body: bytes.NewReader(body)})
+		&s3.PutObjectInput{Bucket: &bucket.Name, Key: new("long"), Body: bytes.NewReader(body)}, harness.Patiently)
 	require.NoError(t, err)
-	download, err := reader.S3().GetObject(t.Context(), &s3.GetObjectInput{Bucket: &bucket.Name, Key: new("long")})
+	download, err := reader.S3().GetObject(t.Context(),
+		&s3.GetObjectInput{Bucket: &bucket.Name, Key: new("long")}, harness.Patiently)
 	require.NoError(t, err)
 	defer download.Body.Close()
 	var got bytes.Buffer

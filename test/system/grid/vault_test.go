@@ -41,20 +41,20 @@ type lockedVersion struct {
 func newVault(t *testing.T, node *harness.GridNode) *vault {
 	t.Helper()
 	_, err := node.S3().CreateBucket(t.Context(),
-		&s3.CreateBucketInput{Bucket: new(vaultBucket), ObjectLockEnabledForBucket: new(true)})
+		&s3.CreateBucketInput{Bucket: new(vaultBucket), ObjectLockEnabledForBucket: new(true)}, harness.Patiently)
 	require.NoError(t, err)
 	v := &vault{t: t}
-	require.NoError(t, v.add(t.Context(), node))
+	require.NoError(t, v.add(t.Context(), node, harness.Patiently))
 	return v
 }
 
-func (v *vault) add(ctx context.Context, node *harness.GridNode) error {
+func (v *vault) add(ctx context.Context, node *harness.GridNode, options ...func(*s3.Options)) error {
 	body := harness.Random(lockedSize)
 	stored, err := node.S3().PutObject(ctx, &s3.PutObjectInput{
 		Bucket: new(vaultBucket), Key: new(vaultKey), Body: bytes.NewReader(body),
 		ChecksumAlgorithm: types.ChecksumAlgorithmCrc32,
 		ObjectLockMode:    types.ObjectLockModeCompliance, ObjectLockRetainUntilDate: new(time.Now().Add(retention)),
-	})
+	}, options...)
 	if err == nil {
 		v.mu.Lock()
 		defer v.mu.Unlock()
@@ -105,7 +105,7 @@ func (v *vault) verify(node *harness.GridNode) int {
 	t.Helper()
 	for _, version := range v.versions {
 		object, err := node.S3().GetObject(t.Context(),
-			&s3.GetObjectInput{Bucket: new(vaultBucket), Key: new(vaultKey), VersionId: version.id}, patiently)
+			&s3.GetObjectInput{Bucket: new(vaultBucket), Key: new(vaultKey), VersionId: version.id}, harness.Patiently)
 		require.NoError(t, err, "the locked version %s", *version.id)
 		body, err := io.ReadAll(object.Body)
 		require.NoError(t, err)
@@ -113,7 +113,7 @@ func (v *vault) verify(node *harness.GridNode) int {
 		require.Equal(t, version.body, body)
 	}
 	listed, err := node.S3().ListObjectVersions(t.Context(),
-		&s3.ListObjectVersionsInput{Bucket: new(vaultBucket)}, patiently)
+		&s3.ListObjectVersionsInput{Bucket: new(vaultBucket)}, harness.Patiently)
 	require.NoError(t, err)
 	return len(listed.Versions)
 }

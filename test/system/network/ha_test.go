@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -50,7 +51,9 @@ func TestHAAddressFollowsTheNodeThatCanServe(t *testing.T) {
 	servedBy(a, b)
 	b.awaitRole(vrrp.Backup)
 	require.Regexp(t, `HA group s3: +Active`, a.sgd.Try("status").Stdout)
-	require.Contains(t, b.sgd.Run("net", "show"), "Backup (10.3.0.2 is active)")
+	harness.Await(t, "b to name the active node", func() bool {
+		return strings.Contains(b.sgd.Run("net", "show"), "Backup (10.3.0.2 is active)")
+	})
 	require.False(t, connects(client, "10.3.0.100:18443"))
 
 	a.change(haSettings(2, 200, "dns: {servers: [10.3.0.9]}")...)
@@ -89,6 +92,7 @@ func TestHAAddressFollowsTheNodeThatCanServe(t *testing.T) {
 	require.NoError(t, err)
 	a.awaitAnswer(client, "10.3.0.2")
 	a.process.Signal(syscall.SIGTERM)
-	servedBy(b, a)
+	harness.Await(t, "the address to move", b.holdsAddress)
 	require.True(t, a.process.Running(), "the node has stopped before its address moved")
+	servedBy(b, a)
 }

@@ -79,6 +79,7 @@ func TestOnlyWhatSgdMadeIsRemoved(t *testing.T) {
 	}
 	n.IP("link", "set", "eth1", "mtu", "2000", "alias", "rack 7")
 	n.IP("link", "set", "other", "up")
+	n.awaitIP("state UP", "link", "show", "other") // The kernel gets to that in its own time.
 	n.IP("address", "add", "10.7.0.2/24", "dev", "other")
 	n.IP("route", "add", "10.77.0.0/16", "via", "10.7.0.1")
 	state := func() string {

@@ -6,10 +6,12 @@ import (
 	"os"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"sgd/internal/network"
+	"sgd/test/harness"
 )
 
 func gridAt(address string) string { return "grid: {interface: eth0, addresses: [" + address + "]}" }
@@ -20,38 +22,47 @@ func TestUnconfirmedChangeRollsBack(t *testing.T) {
 	n := newNode(t)
 	n.neighbour("eth0")
 	n.serve(gridAt(old))
-	try := func(timeout string) {
-		require.Contains(t, n.apply(timeout, gridAt(next)).Stdout, "unless you run 'sgd net confirm'")
-		require.Equal(t, []string{next}, n.Addresses("eth0"))
+	try := func(timeout time.Duration) {
+		// On a busy machine a short trial may be over before it has been looked at.
+		harness.Await(t, "a look at the trial", func() bool {
+			began := time.Now()
+			applied, addresses := n.apply(timeout.String(), gridAt(next)), n.Addresses("eth0")
+			if time.Since(began) >= timeout {
+				return false
+			}
+			require.Contains(t, applied.Stdout, "unless you run 'sgd net confirm'")
+			require.Equal(t, []string{next}, addresses)
+			return true
+		})
 	}
 
-	try("3s")
+	try(3 * time.Second)
 	n.awaitAddresses(old)
 	require.Contains(t, n.sgd.Exits(1, "net", "confirm").Stderr, "has rolled back")
 	require.Contains(t, n.sgd.Try("status").Stdout, "because it was not confirmed")
 
-	try("10m")
+	try(10 * time.Minute)
 	n.sgd.Run("net", "rollback")
 	require.Equal(t, []string{old}, n.Addresses("eth0"))
 
-	try("10m")
+	try(10 * time.Minute)
 	require.Zero(t, n.process.End(syscall.SIGTERM))
 	require.Equal(t, []string{old}, n.Addresses("eth0"), "after a stop")
 	n.start()
 
-	try("10m")
+	try(10 * time.Minute)
 	n.process.End(syscall.SIGKILL)
 	n.start()
 	require.Equal(t, []string{old}, n.Addresses("eth0"), "after a kill and a start")
 
-	try("10m")
+	try(10 * time.Minute)
 	n.process.End(syscall.SIGKILL)
 	require.Contains(t, n.sgd.Run("net", "show"), "is still in force")
 	n.sgd.Run("net", "rollback")
 	require.Equal(t, []string{old}, n.Addresses("eth0"), "by hand, without the daemon")
 	n.start()
 
-	try("3s")
+	try(3 * time.Second)
 	n.process.End(syscall.SIGKILL)
 	n.awaitAddresses(old) // with nobody to start the daemon
 }

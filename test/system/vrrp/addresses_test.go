@@ -3,6 +3,7 @@
 package vrrp
 
 import (
+	"errors"
 	"net/netip"
 	"strings"
 	"syscall"
@@ -85,7 +86,11 @@ func TestVirtualAddressesAreMarkedAndNotUsedAsASource(t *testing.T) {
 
 	var listed []netlink.Addr
 	require.NoError(t, a.ns.Do(func() (err error) {
-		if listed, err = netlink.AddrList(nil, netlink.FAMILY_ALL); err != nil {
+		// A renewal may interrupt the list.
+		for err = netlink.ErrDumpInterrupted; errors.Is(err, netlink.ErrDumpInterrupted); {
+			listed, err = netlink.AddrList(nil, netlink.FAMILY_ALL)
+		}
+		if err != nil {
 			return err
 		}
 		return netlink.AddrSubscribe(updates, done)

@@ -123,7 +123,7 @@ func (n *node) startWith(config vrrp.Config) {
 
 // get returns "" if nobody answers in time.
 func get(from *harness.Namespace, host, path string, connectTimeout time.Duration) string {
-	client := http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{
+	client := http.Client{Timeout: max(5*time.Second, connectTimeout), Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			ctx, cancel := context.WithTimeout(ctx, connectTimeout)
