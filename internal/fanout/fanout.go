@@ -1,4 +1,8 @@
 // Package fanout puts one question to every node of the grid, and says which of them did not answer.
+//
+// Invariants:
+//   - A node that fails leaves the others' answers standing, and is named, so a partial result never passes for whole.
+//   - A question may arrive twice, like any first message on a connection.
 package fanout
 
 import (

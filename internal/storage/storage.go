@@ -1,6 +1,13 @@
 // Package storage turns a node's drives into its stores: it formats them, finds them again in
 // any order, and stacks the pool, the journal, the metadata, the segments and the blobs on them.
 // In a grid it also lends the drives to the other nodes, and puts theirs into the pool.
+//
+// Invariants:
+//   - Open writes nothing until a quorum of drives has shown that it has the node's latest state.
+//   - A drive is on the superblock's list before anything is stored on it, and leaves it only when it holds nothing.
+//   - An extent's grant is in its node's ledger before the segment table names it. A write that does not carry the
+//     grant's nonce is refused.
+//   - An extent is freed only when the table cannot come to name it, and no node that answers is reading it.
 package storage
 
 import (
