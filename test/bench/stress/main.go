@@ -1,6 +1,6 @@
-// Command stress measures what clients feel of a rebuild and of an ILM move, and what a crowd of connections costs in
-// memory. Each measurement has a fresh demo node with its defaults, in TMPDIR. A missed goal is reported in the
-// table; the command fails only if a request does, or if a measurement is void.
+// Command stress measures what clients feel of a rebuild, of an ILM move and of lost drives, and what a crowd of
+// connections costs in memory. Each measurement has a fresh demo node with its defaults, in TMPDIR. A missed goal is
+// reported in the table; the command fails only if a request does, or if a measurement is void.
 package main
 
 import (
@@ -36,6 +36,7 @@ func parts() []part {
 	return []part{
 		{"rebuild", rebuild().measure},
 		{"ilm", ilmMove().measure},
+		{"degraded", measureDegraded},
 		{"http", func(ctx context.Context, o *options) error { return measureCrowd(ctx, o, false) }},
 		{"https", func(ctx context.Context, o *options) error { return measureCrowd(ctx, o, true) }},
 	}

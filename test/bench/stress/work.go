@@ -38,23 +38,27 @@ type work struct {
 
 const lostDrive = "hdd0"
 
-// loseDrive returns when the node has noticed. A drive that was only failed by hand would still be read.
-func loseDrive(ctx context.Context, d *demo) error {
-	if err := os.Remove(filepath.Join(d.dir, "drives", lostDrive)); err != nil {
-		return err
-	}
-	for began := time.Now(); time.Since(began) < startTimeout; pause(ctx, readEvery) {
-		status, err := d.admin.Status(ctx)
-		if err != nil || slices.ContainsFunc(status.Drives, func(d admin.Drive) bool { return d.State != admin.DriveOK }) {
+// loseDrives returns when the node has noticed. A drive that was only failed by hand would still be read.
+func loseDrives(ctx context.Context, d *demo, names ...string) error {
+	for _, name := range names {
+		if err := os.Remove(filepath.Join(d.dir, "drives", name)); err != nil {
 			return err
 		}
 	}
-	return errors.New("the node never missed its drive")
+	for began := time.Now(); time.Since(began) < startTimeout; pause(ctx, readEvery) {
+		status, err := d.admin.Status(ctx)
+		lost := slices.DeleteFunc(status.Drives, func(d admin.Drive) bool { return d.State == admin.DriveOK })
+		if err != nil || len(lost) == len(names) {
+			return err
+		}
+	}
+	return errors.New("the node never missed its drives")
 }
 
 func rebuild() work {
 	return work{
-		name: "Rebuild of a lost drive", mediumObjects: 3072, bytes: 3072 / 4 * mediumSize, harm: loseDrive,
+		name: "Rebuild of a lost drive", mediumObjects: 3072, bytes: 3072 / 4 * mediumSize,
+		harm: func(ctx context.Context, d *demo) error { return loseDrives(ctx, d, lostDrive) },
 		start: func(ctx context.Context, node *admin.Client) error {
 			_, err := node.FailDrive(ctx, lostDrive)
 			return err
