@@ -50,7 +50,7 @@ func TestAnEndpointFromCreationToDeletion(t *testing.T) {
 	})
 	require.Regexp(t, `notification +\d+ `+urn+` +1 +0 .*400 Bad Request`, node.Sgd.Run("endpoint", "backlog"))
 
-	updated := endpoint("update").Run(urn, "--username", "sgd", "--password-file", passwordFile, "--skip-test", "--json")
+	updated := endpoint("set").Run(urn, "--username", "sgd", "--password-file", passwordFile, "--skip-test", "--json")
 	harness.Await(t, "the event", func() bool { return accepted.Load() == 1 })
 	require.NotContains(t, updated+endpoint("list").Run("--json")+node.Log(), "sesame")
 
