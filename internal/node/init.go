@@ -116,7 +116,8 @@ func (n *newNode) format(ctx context.Context) (summary Summary, err error) {
 	if err != nil {
 		return Summary{}, earlier.explain(err)
 	}
-	if err := earlier.begin(dir, attempt{formatting.Grid, formatting.Node, n.joins != nil}); err != nil {
+	this := attempt{formatting.Grid, formatting.Node, n.joins != nil, key.Fingerprint().String()}
+	if err := earlier.begin(dir, this); err != nil {
 		return Summary{}, n.joins.explain(err)
 	}
 	if err := secret.WriteRecovery(recoveryFile, secret.Recovery{GridID: formatting.Grid.String(), Key: key}); err != nil {

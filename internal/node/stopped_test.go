@@ -57,8 +57,15 @@ func TestAKilledInitIsRunAgain(t *testing.T) {
 	r, other := newRig(t), newRig(t)
 	label, err := readLabel(r.settings.Drives[0].Path)
 	require.NoError(t, err)
+	// As if a node's state had been restored beside the record of another's attempt.
+	first := unfinished{[]attempt{{Grid: label.Grid, Node: label.Node}}}
+	require.NoError(t, first.begin(r.dir, attempt{}))
+	require.ErrorContains(t, r.init(false), "another node's key")
+	key, err := secret.Load(r.dir.MasterKey(), "")
+	require.NoError(t, err)
+
 	// The most that a kill leaves: all the files, and labels from an attempt before the last.
-	require.NoError(t, unfinished{[]attempt{{Grid: label.Grid, Node: label.Node}}}.begin(r.dir, attempt{}))
+	require.NoError(t, first.begin(r.dir, attempt{Key: key.Fingerprint().String()}))
 	require.ErrorContains(t, r.refusal(), "run it again")
 	_, err = Recover(t.Context(), r.settings, r.recovery, r.env)
 	require.ErrorContains(t, err, "run it again")

@@ -31,6 +31,8 @@ type attempt struct {
 	Node disk.NodeID `json:"node"`
 	// Joined says that the grid is one that exists without this node, and lists it.
 	Joined bool `json:"joined"`
+	// Key is the fingerprint of the master key.
+	Key string `json:"key"`
 }
 
 // readUnfinished has no attempts if there is no file.
@@ -70,6 +72,9 @@ func (u unfinished) clear(dir statedir.Dir, recoveryFile string) (err error) {
 	if len(u.Attempts) == 0 {
 		return nil
 	}
+	if err := u.ownsKeyIn(dir); err != nil {
+		return err
+	}
 	paths := nodeFiles(dir)
 	if u.drewKeyOf(recoveryFile) {
 		paths = append(paths, recoveryFile)
@@ -80,6 +85,19 @@ func (u unfinished) clear(dir statedir.Dir, recoveryFile string) (err error) {
 	}
 	for _, path := range paths {
 		err = errors.Join(err, os.RemoveAll(path))
+	}
+	return err
+}
+
+// ownsKeyIn fails if somebody has put another node's state into the directory since.
+func (u unfinished) ownsKeyIn(dir statedir.Dir) error {
+	key, err := secret.Load(dir.MasterKey(), "")
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err == nil && !slices.ContainsFunc(u.Attempts, func(a attempt) bool { return a.Key == key.Fingerprint().String() }) {
+		err = fmt.Errorf("%s is another node's key, not that of the 'sgd init' that did not finish. "+
+			"To start that node, delete %s. For a new one, name another directory", dir.MasterKey(), dir.Unfinished())
 	}
 	return err
 }
