@@ -178,6 +178,29 @@ func TestStalledClientsAreCutOffOnlyToMakeRoom(t *testing.T) {
 	})
 }
 
+func TestTheNodesOwnDelayIsNotHeldAgainstAClient(t *testing.T) {
+	t.Parallel()
+	b := New(Config{Bytes: mebibyte, MaxConnections: 1, Patience: time.Hour})
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	require.NoError(t, err)
+	defer listener.Close()
+	client, err := net.Dial("tcp", listener.Addr().String())
+	require.NoError(t, err)
+	defer client.Close()
+	accepted, err := b.Listen(listener).Accept()
+	require.NoError(t, err)
+	defer accepted.Close()
+
+	c := accepted.(*Conn)
+	c.turnBegan.Store(int64(-2 * time.Hour))
+	require.NoError(t, c.SetReadDeadline(time.Now().Add(patience)))
+	go func() { _, _ = c.Read(make([]byte, 1)) }() // It ends with the connection.
+	require.Eventually(t, c.waits, patience, tick)
+	require.False(t, c.cutOff())
+	c.turnBegan.Store(int64(-2 * time.Hour))
+	require.True(t, c.cutOff())
+}
+
 func TestTheMostWastefulGoesFirst(t *testing.T) {
 	r := newRig(t, false, Config{Bytes: 100 * mebibyte, MaxConnections: 99, Patience: 20 * time.Millisecond})
 	large := r.send(head(Lasting, 80*mebibyte, "", 1))

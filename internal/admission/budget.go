@@ -51,6 +51,7 @@ type Config struct {
 // Budget is shared by all the listeners that it applies to. It is safe for concurrent use.
 type Budget struct {
 	config  Config
+	made    time.Time
 	traffic atomic.Uint64
 
 	refusalWarning, cutWarning rate.Sometimes
@@ -71,7 +72,7 @@ type Budget struct {
 func New(config Config) *Budget {
 	config.Patience = cmp.Or(config.Patience, DefaultPatience)
 	return &Budget{
-		config: config, maxConnections: config.MaxConnections, admitted: map[*Conn]struct{}{},
+		config: config, made: time.Now(), maxConnections: config.MaxConnections, admitted: map[*Conn]struct{}{},
 		refusalWarning: rate.Sometimes{Interval: time.Minute}, cutWarning: rate.Sometimes{Interval: time.Minute},
 	}
 }
@@ -98,6 +99,8 @@ func (b *Budget) Usage() Usage {
 
 // Traffic is a number that changes whenever a client gets on.
 func (b *Budget) Traffic() uint64 { return b.traffic.Load() }
+
+func (b *Budget) clock() time.Duration { return time.Since(b.made) }
 
 func (b *Budget) percent(share int64) int64 { return b.config.Bytes / 100 * share }
 
@@ -164,7 +167,7 @@ func (b *Budget) findStalled() (found []stalled) {
 	}
 	b.mu.Unlock()
 	for i := range found {
-		silence := found[i].conn.silence()
+		silence := min(found[i].conn.silence(), found[i].conn.waited())
 		if found[i].waste *= silence.Seconds(); silence < b.config.Patience {
 			found[i].waste = 0
 		}

@@ -41,6 +41,8 @@ type Conn struct {
 	// A read without a deadline is net/http's watch for a client that hangs up: nobody waits for it.
 	hasDeadline, reading, writing atomic.Bool
 	readsCut, writesCut           atomic.Bool
+	// turnBegan is when the latest read or write did, by the budget's clock.
+	turnBegan atomic.Int64
 }
 
 func (c *Conn) Read(p []byte) (int, error) {
@@ -52,6 +54,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		c.readsCut.Store(true)
 		return 0, c.failure("read")
 	}
+	c.turnBegan.Store(int64(c.budget.clock()))
 	c.reading.Store(c.hasDeadline.Load())
 	n, err := c.tcp.Read(p)
 	if c.reading.Store(false); n > 0 {
@@ -84,6 +87,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 		return 0, c.failure("write")
 	}
 	c.budget.traffic.Add(1)
+	c.turnBegan.Store(int64(c.budget.clock()))
 	c.writing.Store(true)
 	defer c.writing.Store(false)
 	return c.tcp.Write(p)
@@ -116,6 +120,9 @@ func (c *Conn) Close() error {
 // waits reports whether it is the client's turn.
 func (c *Conn) waits() bool { return c.reading.Load() || c.writing.Load() }
 
+// waited leaves out the time in which the node itself kept the client waiting.
+func (c *Conn) waited() time.Duration { return c.budget.clock() - time.Duration(c.turnBegan.Load()) }
+
 // silence is how long no data has moved either way. Only the kernel can tell a slow reader from a stalled one.
 func (c *Conn) silence() (silence time.Duration) {
 	raw, err := c.tcp.SyscallConn()
@@ -134,7 +141,7 @@ func (c *Conn) silence() (silence time.Duration) {
 // free at once, since its handler has nothing left to wait for.
 func (c *Conn) cutOff() bool {
 	writing := c.writing.Load()
-	if !writing && !c.reading.Load() {
+	if !writing && !c.reading.Load() || c.waited() < c.budget.config.Patience {
 		return false
 	}
 	c.Account.Close()

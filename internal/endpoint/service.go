@@ -88,7 +88,8 @@ func New(config Config) *Service {
 	s.proxy = balancer.NewProxy(balancer.Config[disk.NodeID]{
 		Backends: s.backends, Dial: config.Peers.DialRequests, Local: s.backend,
 		ProgressTimeout: s3.DefaultProgressTimeout, Log: config.Log,
-		Reserve: func(ctx context.Context, bytes int64) error { return admission.Hold(ctx, admission.Brief, bytes) },
+		// Only the backend knows whether a request will be brief.
+		Reserve: func(ctx context.Context, bytes int64) error { return admission.Hold(ctx, admission.Lasting, bytes) },
 	})
 	s.haGroups = fanout.NewQuestion(s.grid(), peer.HAGroups, func(context.Context, struct{}) ([]string, error) {
 		return config.HAGroups(), nil
