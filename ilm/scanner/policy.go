@@ -9,7 +9,6 @@ import (
 
 	"sgd/ilm"
 	"sgd/internal/cloud"
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/yamlfile"
 )
@@ -86,12 +85,10 @@ func (s *Service) active() (*activePolicy, error) {
 	return policy, nil
 }
 
+var policyRecord = meta.JSON[Applied]{Name: "ILM policy", Version: policyVersion}
+
 func readPolicy(view *meta.View) (Applied, error) {
-	record, found, err := view.Get([]byte(policyKey))
-	if err != nil || !found {
-		return Applied{}, err
-	}
-	return codec.DecodeJSON[Applied]("ILM policy", policyVersion, record)
+	return policyRecord.GetOr(view, []byte(policyKey), Applied{})
 }
 
 // Description is the policy in force with what follows from it.
@@ -173,14 +170,12 @@ func (s *Service) replace(ctx context.Context, applied Applied, pools ...cloud.P
 				return err
 			}
 			applied.Revision, applied.Time = previous.Revision+1, s.cfg.Now().UTC()
-			record, err := codec.EncodeJSON(policyVersion, applied)
-			if err != nil {
+			if err := policyRecord.Put(txn, []byte(policyKey), applied); err != nil {
 				return err
 			}
 			for _, pool := range pools {
 				cloud.Require(txn, pool)
 			}
-			txn.Put([]byte(policyKey), record)
 			txn.AllowWhenFull() // One bounded record, and another policy may be the way to make room.
 			return nil
 		})

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
@@ -34,9 +33,7 @@ func keyOf(account tenant.AccountID, idOrURN string) []byte {
 	return append(prefixOf(account), idOf(idOrURN)...)
 }
 
-func decode(record []byte) (stored, error) {
-	return codec.DecodeJSON[stored]("platform endpoint", recordVersion, record)
-}
+var endpointRecord = meta.JSON[stored]{Name: "platform endpoint", Version: recordVersion}
 
 func loadRecord(view *meta.View, account tenant.AccountID, idOrURN string) ([]byte, error) {
 	record, found, err := view.Get(keyOf(account, idOrURN))
@@ -48,7 +45,7 @@ func loadRecord(view *meta.View, account tenant.AccountID, idOrURN string) ([]by
 
 // open returns an endpoint with its secret.
 func (s *Service) open(record []byte) (Endpoint, error) {
-	e, err := decode(record)
+	e, err := endpointRecord.Decode(record)
 	if err != nil || e.WrappedSecret == nil {
 		return e.Endpoint, err
 	}
@@ -64,18 +61,12 @@ func (s *Service) put(txn *meta.Txn, e Endpoint) (err error) {
 			return err
 		}
 	}
-	record, err := codec.EncodeJSON(recordVersion, sealed)
-	txn.Put(key, record)
 	tenant.RequireExists(txn, e.Account)
-	return err
+	return endpointRecord.Put(txn, key, sealed)
 }
 
-func (s *Service) record(account tenant.AccountID, idOrURN string) (record []byte, err error) {
-	err = s.cfg.Grid.Read(func(view *meta.View) error {
-		record, err = loadRecord(view, account, idOrURN)
-		return err
-	})
-	return record, err
+func (s *Service) record(account tenant.AccountID, idOrURN string) ([]byte, error) {
+	return meta.Load(s.cfg.Grid, func(view *meta.View) ([]byte, error) { return loadRecord(view, account, idOrURN) })
 }
 
 // Endpoint finds one of a tenant's endpoints.
@@ -84,35 +75,22 @@ func (s *Service) Endpoint(account tenant.AccountID, idOrURN string) (Endpoint, 
 	if err != nil {
 		return Endpoint{}, err
 	}
-	e, err := decode(record)
+	e, err := endpointRecord.Decode(record)
 	return e.Endpoint, err
 }
 
 // Endpoints lists a tenant's endpoints by URN.
-func (s *Service) Endpoints(account tenant.AccountID) (all []Endpoint, err error) {
-	err = s.cfg.Grid.Read(func(view *meta.View) error {
-		all, err = scan(view, account)
-		return err
-	})
+func (s *Service) Endpoints(account tenant.AccountID) ([]Endpoint, error) {
+	all, err := meta.Load(s.cfg.Grid, func(view *meta.View) ([]Endpoint, error) { return scan(view, account) })
 	slices.SortFunc(all, func(a, b Endpoint) int { return cmp.Compare(a.URN, b.URN) })
 	return all, err
 }
 
-func scan(view *meta.View, account tenant.AccountID) (all []Endpoint, err error) {
-	it := view.Scan(prefixOf(account))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		record, err := it.Value()
-		if err != nil {
-			return nil, err
-		}
-		e, err := decode(record)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, e.Endpoint)
-	}
-	return all, nil
+func scan(view *meta.View, account tenant.AccountID) ([]Endpoint, error) {
+	return meta.All(view, prefixOf(account), func(record []byte) (Endpoint, error) {
+		e, err := endpointRecord.Decode(record)
+		return e.Endpoint, err
+	})
 }
 
 // Backlogs returns what each endpoint has left to get.
@@ -268,19 +246,9 @@ func (s *Service) remove(ctx context.Context, account tenant.AccountID, doomed f
 
 // Run removes the endpoints of deleted tenants, until ctx ends. Nothing can use them meanwhile.
 func (s *Service) Run(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(sweepEvery):
-		}
-		if !s.cfg.Grid.Leads() {
-			continue
-		}
-		if err := s.sweep(ctx); err != nil && ctx.Err() == nil {
-			s.cfg.Log.Warn("the endpoints of deleted tenants are removed later", "error", err)
-		}
-	}
+	s.cfg.Grid.WhileLeading(ctx, sweepEvery, s.sweep, func(err error) {
+		s.cfg.Log.Warn("the endpoints of deleted tenants are removed later", "error", err)
+	})
 }
 
 func (s *Service) sweep(ctx context.Context) error {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"sgd/internal/codec"
 	"sgd/internal/meta"
 	"sgd/internal/tenant"
 )
@@ -63,50 +62,26 @@ func (c *Connection) RemoteAccount(local tenant.AccountID) (tenant.AccountID, bo
 
 func keyOf(id uuid.UUID) []byte { return append([]byte(table), id[:]...) }
 
-func decode(record []byte) (Connection, error) {
-	return codec.DecodeJSON[Connection]("grid connection", recordVersion, record)
-}
+var connectionRecord = meta.JSON[Connection]{Name: "grid connection", Version: recordVersion}
 
 // List returns all connections by name.
-func (s *Service) List() (all []Connection, err error) {
-	err = s.cfg.Group.Read(func(view *meta.View) (err error) {
-		all, err = scan(view)
-		return err
-	})
+func (s *Service) List() ([]Connection, error) { return meta.Load(s.cfg.Group, scan) }
+
+func scan(view *meta.View) ([]Connection, error) {
+	all, err := meta.All(view, []byte(table), connectionRecord.Decode)
+	slices.SortFunc(all, func(a, b Connection) int { return strings.Compare(a.Name, b.Name) })
 	return all, err
 }
 
-func scan(view *meta.View) (all []Connection, err error) {
-	it := view.Scan([]byte(table))
-	defer it.Close()
-	for ; it.Valid(); it.Next() {
-		record, err := it.Value()
-		if err != nil {
-			return nil, err
-		}
-		c, err := decode(record)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, c)
-	}
-	slices.SortFunc(all, func(a, b Connection) int { return strings.Compare(a.Name, b.Name) })
-	return all, nil
-}
-
 // Get returns the connection with an ID.
-func (s *Service) Get(id uuid.UUID) (c Connection, err error) {
-	err = s.cfg.Group.Read(func(view *meta.View) error {
-		record, found, err := view.Get(keyOf(id))
+func (s *Service) Get(id uuid.UUID) (Connection, error) {
+	return meta.Load(s.cfg.Group, func(view *meta.View) (Connection, error) {
+		c, found, err := connectionRecord.Get(view, keyOf(id))
 		if err == nil && !found {
 			err = ErrNotFound
 		}
-		if err == nil {
-			c, err = decode(record)
-		}
-		return err
+		return c, err
 	})
-	return c, err
 }
 
 // Find returns the connection with an ID, or with a name in any case.
@@ -133,11 +108,7 @@ func (s *Service) put(ctx context.Context, decide func([]Connection) (Connection
 		if c, err = decide(all); err != nil {
 			return err
 		}
-		record, err := codec.EncodeJSON(recordVersion, c)
-		if err == nil {
-			txn.Put(keyOf(c.ID), record)
-		}
-		return err
+		return connectionRecord.Put(txn, keyOf(c.ID), c)
 	})
 	return c, err
 }

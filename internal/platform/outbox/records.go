@@ -72,22 +72,15 @@ type state struct {
 	Progress
 }
 
+var stateRecord = meta.JSON[state]{Name: "outbox queue", Version: recordVersion}
+
 func loadState(view *meta.View, queue id) (state, error) {
-	record, found, err := view.Get(queue.key(rowState))
-	if err != nil || !found {
-		return state{}, err
-	}
-	return codec.DecodeJSON[state]("outbox queue", recordVersion, record)
+	return stateRecord.GetOr(view, queue.key(rowState), state{})
 }
 
 func (s state) store(txn *meta.Txn, queue id) error {
-	record, err := codec.EncodeJSON(recordVersion, s)
-	if err == nil {
-		// Delivering is what frees a backlog's space.
-		txn.AllowWhenFull()
-		txn.Put(queue.key(rowState), record)
-	}
-	return err
+	txn.AllowWhenFull() // Delivering is what frees a backlog's space.
+	return stateRecord.Put(txn, queue.key(rowState), s)
 }
 
 func decodeEntry(queue Queue, sequence uint64, record []byte) (Entry, error) {
