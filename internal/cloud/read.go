@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"sgd/internal/platform/outbound"
 )
 
 const (
@@ -46,9 +48,7 @@ type reader struct {
 type download struct {
 	body     io.ReadCloser
 	end      int64
-	ctx      context.Context
-	cancel   context.CancelCauseFunc
-	watchdog *time.Timer
+	watchdog *outbound.Watchdog
 }
 
 func (r *reader) Read(p []byte) (int, error) {
@@ -96,9 +96,9 @@ func (r *reader) fetch(number int64, into []byte) error {
 		}
 		d := r.download
 		// Only the time in here counts, not that which the client takes.
-		d.watchdog.Reset(stallTimeout)
+		d.watchdog.Feed()
 		_, err := io.ReadFull(d.body, into)
-		d.watchdog.Stop()
+		d.watchdog.Pause()
 		if err != nil || number+1 == d.end {
 			r.hangUp()
 		}
@@ -114,16 +114,15 @@ func (r *reader) fetch(number int64, into []byte) error {
 
 func (r *reader) request(first int64) (err error) {
 	v := r.copy.volumeOf(first)
-	d := &download{end: min(v.end, (r.end+framePayload-1)/framePayload)}
-	d.ctx, d.cancel = context.WithCancelCause(r.ctx)
-	d.watchdog = time.AfterFunc(stallTimeout, func() { d.cancel(errStalled) })
-	defer d.watchdog.Stop()
-	d.body, err = r.link.bucket.Get(d.ctx, v.name, (first-v.first)*frameSize, r.copy.sealedSize(first, d.end))
+	ctx, watchdog := outbound.Watch(r.ctx, stallTimeout, errStalled)
+	d := &download{watchdog: watchdog, end: min(v.end, (r.end+framePayload-1)/framePayload)}
+	defer d.watchdog.Pause()
+	d.body, err = r.link.bucket.Get(ctx, v.name, (first-v.first)*frameSize, r.copy.sealedSize(first, d.end))
 	if err != nil {
-		if d.ctx.Err() != nil {
-			err = context.Cause(d.ctx)
+		if ctx.Err() != nil {
+			err = context.Cause(ctx)
 		}
-		d.cancel(nil)
+		d.watchdog.Close()
 		return err
 	}
 	r.download = d
@@ -133,7 +132,7 @@ func (r *reader) request(first int64) (err error) {
 func (r *reader) hangUp() {
 	if d := r.download; d != nil {
 		d.body.Close()
-		d.cancel(nil)
+		d.watchdog.Close()
 		r.download = nil
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"sgd/internal/object"
+	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
 )
 
@@ -50,12 +51,10 @@ func (c *client) tryBucket(ctx context.Context) error {
 }
 
 // call runs one request, which fails when it has made no progress for a time.
-func call(ctx context.Context, patience time.Duration, request func(ctx context.Context, progress func()) error) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	stall := time.AfterFunc(patience, func() { cancel(errStalled) })
-	defer stall.Stop()
-	err := request(ctx, func() { stall.Reset(patience) })
+func call(ctx context.Context, patience time.Duration, request func(context.Context, *outbound.Watchdog) error) error {
+	ctx, watchdog := outbound.Watch(ctx, patience, errStalled)
+	defer watchdog.Close()
+	err := request(ctx, watchdog)
 	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
@@ -81,7 +80,9 @@ func (e *answerError) isAboutTheObject() bool {
 
 func (s *Service) mirrorChange(ctx context.Context, to *client, c *change) error {
 	if c.Event == object.EventMarkerCreated {
-		return call(ctx, to.timeout, func(ctx context.Context, _ func()) error { return to.markDeleted(ctx, c.Key) })
+		return call(ctx, to.timeout, func(ctx context.Context, _ *outbound.Watchdog) error {
+			return to.markDeleted(ctx, c.Key)
+		})
 	}
 	b, err := s.cfg.Objects.Bucket(c.Bucket)
 	if err != nil {
@@ -101,7 +102,9 @@ func (s *Service) mirrorChange(ctx context.Context, to *client, c *change) error
 		return c.reject(err)
 	}
 	if (c.Event == object.EventTagsPut || c.Event == object.EventTagsDeleted) && to.has(ctx, &o.Info) {
-		return call(ctx, to.timeout, func(ctx context.Context, _ func()) error { return to.putTags(ctx, &o.Info) })
+		return call(ctx, to.timeout, func(ctx context.Context, _ *outbound.Watchdog) error {
+			return to.putTags(ctx, &o.Info)
+		})
 	}
 	if o.PartCount > 0 || o.Size > s.largestPut {
 		return (&partedCopy{to: to, from: from, largest: s.largestPut}).run(ctx, o, headers)
@@ -121,15 +124,22 @@ func (s *Service) mirrorChange(ctx context.Context, to *client, c *change) error
 func (c *client) send(
 	ctx context.Context, from source, o *object.Object, request func(context.Context, io.Reader) error,
 ) error {
-	body := &lentBody{}
-	err := call(ctx, c.timeout, func(ctx context.Context, progress func()) error {
-		if body.data, body.err = o.Body(ctx); body.err != nil {
-			return body.err
+	var (
+		body   *outbound.LentBody
+		failed error
+	)
+	err := call(ctx, c.timeout, func(ctx context.Context, watchdog *outbound.Watchdog) error {
+		var data io.Reader
+		if data, failed = o.Body(ctx); failed != nil {
+			return failed
 		}
-		body.progress = progress
+		body = watchdog.Lend(data)
 		return request(ctx, body)
 	})
-	if failed := body.takeBack(); failed != nil {
+	if failed != nil {
+		return unreadable(from.change, failed)
+	}
+	if failed = body.TakeBack(); failed != nil && !errors.Is(failed, context.Canceled) {
 		return unreadable(from.change, failed)
 	}
 	return err

@@ -13,6 +13,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"sgd/internal/object"
+	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
 )
 
@@ -32,7 +33,7 @@ func contentMD5(etag string) *string {
 }
 
 func (c *client) beginUpload(ctx context.Context, key string, options ...func(*s3.Options)) (id *string, err error) {
-	err = call(ctx, c.timeout, func(ctx context.Context, _ func()) error {
+	err = call(ctx, c.timeout, func(ctx context.Context, _ *outbound.Watchdog) error {
 		begun, err := c.s3.CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{Bucket: &c.name, Key: &key}, options...)
 		if err != nil {
 			return err
@@ -157,7 +158,7 @@ func (p *partedCopy) digest(ctx context.Context, selection object.GetRequest) (s
 }
 
 func (p *partedCopy) complete(ctx context.Context) error {
-	return call(ctx, completionTimeouts*p.to.timeout, func(ctx context.Context, _ func()) error {
+	return call(ctx, completionTimeouts*p.to.timeout, func(ctx context.Context, _ *outbound.Watchdog) error {
 		_, err := p.to.s3.CompleteMultipartUpload(ctx, &s3.CompleteMultipartUploadInput{
 			Bucket: &p.to.name, Key: &p.from.Key, UploadId: p.upload,
 			MultipartUpload: &types.CompletedMultipartUpload{Parts: p.done},

@@ -1,11 +1,8 @@
 package platform
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"io"
-	"sync"
 
 	"sgd/internal/blob"
 	"sgd/internal/meta"
@@ -55,34 +52,4 @@ func (s source) open(request object.GetRequest) (*object.Object, error) {
 		return nil, outbox.ErrObsolete
 	}
 	return o, nil
-}
-
-// lentBody is an object's data in the hands of an HTTP client, which may go on reading after its call has returned.
-type lentBody struct {
-	progress func()
-
-	mu   sync.Mutex
-	data io.Reader // nil once it is taken back
-	err  error
-}
-
-func (b *lentBody) Read(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.data == nil {
-		return 0, io.ErrClosedPipe
-	}
-	n, err := b.data.Read(p)
-	if b.progress(); err != nil && err != io.EOF && !errors.Is(err, context.Canceled) {
-		b.err = err
-	}
-	return n, err
-}
-
-// takeBack returns why the data could not be read, if it could not.
-func (b *lentBody) takeBack() error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.data = nil
-	return b.err
 }

@@ -5,11 +5,9 @@ import (
 	"context"
 	"encoding/hex"
 	"encoding/xml"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -68,23 +66,24 @@ func (s *Service) call(ctx context.Context, to peer, m *message, data *payload) 
 	if err != nil {
 		return answer{}, err
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
+	ctx, watchdog := outbound.Watch(ctx, patience, errStalled)
+	defer watchdog.Close()
 	head := m.encode()
-	body := &callBody{reader: bytes.NewReader(head), stall: time.AfterFunc(patience, func() { cancel(errStalled) })}
-	defer func() { _ = body.end() }() // A failure to read has failed the request too.
+	whole := payload{bytes.NewReader(head), int64(len(head))}
+	if data != nil {
+		whole = payload{io.MultiReader(whole.reader, data.reader), whole.size + data.size}
+	}
+	body := watchdog.Lend(whole.reader)
+	defer func() { _ = body.TakeBack() }() // A failure to read has failed the request too.
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to.address.URL, body)
 	if err != nil {
 		return answer{}, err
 	}
-	if request.ContentLength = int64(len(head)); data != nil {
-		body.reader = io.MultiReader(body.reader, data.reader)
-		request.ContentLength += data.size
-	}
+	request.ContentLength = whole.size
 	request.Header.Set("Authorization", Scheme+to.connection.String()+":"+hex.EncodeToString(to.credential[:]))
 	response, err := client.Do(request)
 	if err != nil {
-		if local := body.end(); local != nil {
+		if local := body.TakeBack(); local != nil {
 			return answer{}, unreadableError{local}
 		}
 		return answer{}, err
@@ -124,33 +123,3 @@ func (s *Service) clientFor(to peer) (*http.Client, error) {
 type unreadableError struct{ error }
 
 func (e unreadableError) Unwrap() error { return e.error }
-
-// callBody notes progress, and shields its reader from the transport, which may go on reading after the answer.
-type callBody struct {
-	mu     sync.Mutex
-	reader io.Reader // nil after the end
-	stall  *time.Timer
-	err    error
-}
-
-func (b *callBody) Read(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.reader == nil {
-		return 0, io.ErrClosedPipe
-	}
-	n, err := b.reader.Read(p)
-	if b.stall.Reset(patience); !errors.Is(err, io.EOF) {
-		b.err = err
-	}
-	return n, err
-}
-
-// end returns the reader's failure, if it has had one.
-func (b *callBody) end() error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.reader = nil
-	b.stall.Stop()
-	return b.err
-}
