@@ -10,6 +10,7 @@ import (
 )
 
 func TestDefaultPlacements(t *testing.T) {
+	fallbacks := 0
 	for _, c := range []struct {
 		flash, hdd   int
 		small, large string
@@ -31,12 +32,14 @@ func TestDefaultPlacements(t *testing.T) {
 			plan := drives.DefaultPlan(size)
 			require.Len(t, plan.Replicas, 1)
 			require.Equal(t, want, plan.Replicas[0].String(), "%+v, size %d", c, size)
+			fallbacks += len(plan.Fallbacks)
 			for _, fallback := range plan.Fallbacks {
 				require.Equal(t, plan.Replicas[0].Parity, fallback.Parity)
 				require.NotEqual(t, plan.Replicas[0], fallback)
 			}
 		}
 	}
+	require.NotZero(t, fallbacks)
 }
 
 func TestLastHealthyDriveOfSeveralTakesNoSingleCopy(t *testing.T) {

@@ -188,6 +188,7 @@ func TestAFullPoolKeepsItsReserves(t *testing.T) {
 	require.Equal(t, 3*(3+2), r.free())
 	fill(raid.Compact)
 	require.Equal(t, 3*1, r.free())
+	require.NotEmpty(t, r.Segments())
 	for _, segment := range r.Segments() {
 		require.False(t, segment.Uploads)
 	}

@@ -38,7 +38,10 @@ func (u fixedUsage) TenantUsage(tenant.AccountID) (Usage, error) { return Usage(
 func newServices(t *testing.T) Services { return servicesWith(t, nil) }
 
 func servicesWith(t *testing.T, directory access.Directory) Services {
-	group := storagetest.New(t).Meta.Grid()
+	return servicesOn(t, storagetest.New(t).Meta.Grid(), directory)
+}
+
+func servicesOn(t *testing.T, group *meta.Group, directory access.Directory) Services {
 	settings, err := grid.Open(group)
 	require.NoError(t, err)
 	keyring, log := secret.NewKeyring(secret.Key{}, rand.Reader), slog.New(slog.DiscardHandler)

@@ -221,7 +221,9 @@ func TestNoUserCanRaiseTheirOwnRights(t *testing.T) {
 	g := newGate(t)
 	lesser := slices.DeleteFunc(tenant.Permissions(), func(p tenant.Permission) bool { return p == tenant.RootAccess })
 	for _, header := range g.user(false, lesser...) {
-		for _, rt := range g.reach("own", header) {
+		allowed := g.reach("own", header)
+		require.Contains(t, patterns(allowed), createKey)
+		for _, rt := range allowed {
 			require.NotRegexp(t, `/(users|groups|api-tokens|identity-)`, rt.pattern)
 			require.NotRegexp(t, `"(permissions|addGroups|groups)":`, shape(t, rt.request), rt.pattern)
 		}

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -119,14 +118,6 @@ func TestStrictVerifiersAccept(t *testing.T) {
 		require.NoError(t, err)
 		require.EqualValues(t, 0o600, info.Mode().Perm())
 	}
-
-	if _, err := exec.LookPath("openssl"); err != nil {
-		t.Skip("the rest needs openssl")
-	}
-	// Python 3.13 turns on the same flag.
-	output, err := exec.Command("openssl", "verify", "-x509_strict", "-purpose", "sslserver",
-		"-CAfile", n.dir.CACertificate(), n.dir.ServerCertificate()).CombinedOutput()
-	require.NoError(t, err, "%s", output)
 }
 
 func TestReissue(t *testing.T) {

@@ -84,6 +84,9 @@ func TestEachAWSCLISyncsOverHTTPAndHTTPS(t *testing.T) {
 func TestOddKeysThroughTheAWSCLI(t *testing.T) {
 	t.Parallel()
 	node := harness.Demo(t, harness.SmallDrives)
+	// A CLI on Python 3.13 or later verifies as strictly as this.
+	harness.Find(t, "openssl").Run("verify", "-x509_strict", "-purpose", "sslserver",
+		"-CAfile", node.State().CACertificate(), node.State().ServerCertificate())
 	api, bucket := aws(t, node).WithArgs("s3api"), "--bucket="+node.NewBucket("odd").Name
 	for _, key := range harness.OddKeys() {
 		api.Run("put-object", bucket, "--key="+key, "--body", writeFile(t, []byte(key)))

@@ -281,7 +281,9 @@ func TestWhatANewerReleaseWroteIsKept(t *testing.T) {
 	}))
 	r.add("a", "k")
 	r.awaitAlerts(DestinationFailing, DestinationFailing)
-	for i, backlog := range r.Local() {
+	backlogs := r.Local()
+	require.Len(t, backlogs, 2)
+	for i, backlog := range backlogs {
 		require.Contains(t, backlog.LastError, "run a newer sgd")
 		require.NotContains(t, r.Alerts()[i].Message, backlog.LastError, "an error can name an object")
 	}
