@@ -77,7 +77,7 @@ func (d *dispatcher) dispatch(rt route, w http.ResponseWriter, r *http.Request) 
 	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 	w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
 	x := &exchange{response: w, event: Event{
-		Method: r.Method, Path: r.URL.EscapedPath(), Route: rt.pattern, Summary: rt.summary, Client: clientAddress(r),
+		Method: r.Method, Path: r.URL.EscapedPath(), Client: clientAddress(r),
 		Code: CodeInternal, Started: time.Now(), // The code stays if the handler aborts.
 	}}
 	defer d.record(rt, &x.event)

@@ -23,8 +23,8 @@ type Event struct {
 	Kind EventKind
 	// Caller is empty if nobody was identified. After a failed sign-in it has the name and tenant that were tried.
 	Caller access.Caller
-	// Path is as it was sent, escaped and without its query. Route is the pattern that it matched.
-	Method, Path, Route, Summary string
+	// Path is as it was sent, escaped and without its query.
+	Method, Path string
 	// Client is the IP address that the request came from.
 	Client string
 	// Node is the node that the request named, if any.

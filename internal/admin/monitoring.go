@@ -2,9 +2,7 @@ package admin
 
 import (
 	"cmp"
-	"context"
 	"net/http"
-	"net/url"
 	"slices"
 
 	"sgd/disk"
@@ -55,10 +53,4 @@ func (s *Services) nodeOrAll(name string) (disk.NodeID, error) {
 		return disk.NodeID{}, nil
 	}
 	return s.Cluster.FindNode(name)
-}
-
-// History returns a node's, or without a name the grid's.
-func (c *Client) History(ctx context.Context, node string, over history.Range) (history.Series, error) {
-	query := url.Values{"range": {string(over)}, nodeParameter: {node}}
-	return call[history.Series](ctx, c, withQuery(getHistory, query), none{})
 }

@@ -18,8 +18,6 @@ type Health struct {
 	// data cannot be read now.
 	CanLose int
 	Drives  []storage.Drive
-	// ExtentSize turns the drives' counts of extents into bytes.
-	ExtentSize int64
 	// Segments counts all that hold data. Degraded ones lack a drive; Unreadable ones too many.
 	Segments, Degraded, Unreadable int
 	// Damaged ones have rows that cannot be recomputed.
@@ -42,8 +40,8 @@ func (h *Healer) Health() Health {
 	h.noteSuspects()
 	pool := ilm.Drives(h.Storage.Pool.Drives())
 	health := Health{
-		Drives: h.Storage.Drives(), ExtentSize: h.Storage.Pool.ExtentSize(),
-		Small: pool.Small(), Large: pool.Large(), Tasks: h.listTasks(),
+		Drives: h.Storage.Drives(),
+		Small:  pool.Small(), Large: pool.Large(), Tasks: h.listTasks(),
 	}
 	h.assessMetadata(&health)
 	h.assessSegments(&health)

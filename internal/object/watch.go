@@ -72,9 +72,6 @@ type Change struct {
 	ctx  context.Context
 }
 
-// OrderKey is the same for all changes to one key of one bucket.
-func (c *Change) OrderKey() []byte { return c.name }
-
 // Origin says who asked for the change.
 func (c *Change) Origin() Origin {
 	if from, ok := c.ctx.Value(originKey{}).(Originator); ok {

@@ -44,12 +44,6 @@ type Request struct {
 	Values Values
 }
 
-// UsesExistingObjectTags reports whether deciding the request may ask for KeyExistingObjectTag.
-func (r *Request) UsesExistingObjectTags() bool {
-	return r.BucketPolicy.UsesExistingObjectTags() ||
-		slices.ContainsFunc(r.Caller.Groups, func(group Group) bool { return group.Policy.UsesExistingObjectTags() })
-}
-
 // Decision is the answer to a request.
 type Decision uint8
 

@@ -164,9 +164,7 @@ func TestValuesAreAskedOnlyWhenNeeded(t *testing.T) {
 	const tagged = `'Action':'s3:GetObject','Resource':'*','Condition':{'StringEquals':{'s3:ExistingObjectTag/k':'x'}}`
 	values := &countingValues{}
 	r := &Request{Owner: ownerID, Action: PutObject, Bucket: "maps", Key: "a", Values: values}
-	require.False(t, r.UsesExistingObjectTags())
 	r.BucketPolicy = bucketOf(t, `'Effect':'Allow','Principal':'*',`+tagged)
-	require.True(t, r.UsesExistingObjectTags())
 	require.Equal(t, Denied, Decide(r))
 	require.Zero(t, values.lookups)
 	r.Action = GetObject
@@ -174,12 +172,8 @@ func TestValuesAreAskedOnlyWhenNeeded(t *testing.T) {
 	require.Equal(t, 1, values.lookups)
 
 	r.BucketPolicy = bucketOf(t, `'Effect':'Allow','Principal':'*','Action':'*','Resource':'S3:*${s3:prefix}'`)
-	require.False(t, r.UsesExistingObjectTags())
 	require.Equal(t, Denied, Decide(r))
 	require.Equal(t, 2, values.lookups, "a variable is looked up once")
-
-	r.Caller = user(ownerID, "clerk", groupOf(t, `'Effect':'Deny',`+tagged))
-	require.True(t, r.UsesExistingObjectTags())
 }
 
 func TestTheCommonRequestAllocatesNothing(t *testing.T) {

@@ -39,8 +39,6 @@ func parse(text []byte, kind policyKind) (*Policy, error) {
 			return nil, fmt.Errorf("%w: statement %d: %w", ErrMalformed, i+1, err)
 		}
 		p.public = p.public || s.isPublic()
-		p.usesExistingTags = p.usesExistingTags ||
-			slices.ContainsFunc(s.conditions, func(c condition) bool { return c.key == KeyExistingObjectTag })
 	}
 	return p, nil
 }

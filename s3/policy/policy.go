@@ -25,9 +25,8 @@ var (
 
 // Policy is a parsed bucket or group policy.
 type Policy struct {
-	statements       []statement
-	public           bool
-	usesExistingTags bool
+	statements []statement
+	public     bool
 }
 
 type statement struct {
@@ -43,9 +42,6 @@ type statement struct {
 // IsPublic reports whether the policy allows something to callers whom it neither names nor limits to
 // fixed networks. As in AWS, Deny statements do not change the answer.
 func (p *Policy) IsPublic() bool { return p != nil && p.public }
-
-// UsesExistingObjectTags reports whether a decision may ask for KeyExistingObjectTag.
-func (p *Policy) UsesExistingObjectTags() bool { return p != nil && p.usesExistingTags }
 
 func (s *statement) isPublic() bool {
 	everyone := slices.ContainsFunc(s.principals, func(p principal) bool { return p.kind == anyone })

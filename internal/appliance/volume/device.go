@@ -56,14 +56,6 @@ func (d Device) number(name string) int64 {
 // Size is the capacity in bytes.
 func (d Device) Size() int64 { return d.number("size") * sysfsSector }
 
-// Grade is what the kernel says of the medium.
-func (d Device) Grade() disk.Grade {
-	if d.Attribute("queue/rotational") == "1" {
-		return disk.HDD
-	}
-	return disk.Flash
-}
-
 // Visit differs for every time that a drive is plugged in, even if it gets the same name.
 func (d Device) Visit() string { return filepath.Base(d.Sys) + "-" + d.Attribute("diskseq") }
 

@@ -23,8 +23,6 @@ const (
 	Enter     = "\r"
 	Escape    = "\x1b"
 	Back      = "\x03" // Ctrl-C, which unlike Escape needs no pause after it
-	Up        = "\x1b[A"
-	Down      = "\x1b[B"
 	Right     = "\x1b[C"
 	Left      = "\x1b[D"
 	End       = "\x1b[4~"

@@ -43,15 +43,6 @@ func (a *Arena) Take(size int) ([]byte, error) {
 	return a.chunk[start : start : start+size], nil
 }
 
-// Copy puts text into the arena.
-func (a *Arena) Copy(text []byte) ([]byte, error) {
-	room, err := a.Take(len(text))
-	if err != nil {
-		return nil, err
-	}
-	return append(room, text...), nil
-}
-
 // Reset ends the life of all that was taken.
 func (a *Arena) Reset() {
 	if a.used != 0 {

@@ -77,7 +77,7 @@ export function chart(options) {
   );
 }
 
-export function legendItem({label, colour}, value) {
+function legendItem({label, colour}, value) {
   return h('span', {class: ['legend-item', colour]}, h('span', label), value && h('strong', value));
 }
 
