@@ -1,4 +1,7 @@
 // Package history keeps each node's traffic and space over an hour to a year, in fixed room, for charts.
+//
+// It serves only the charts, so it never fails a request. A crash loses up to a minute, and a damaged file starts the
+// history afresh; only the file of a newer sgd is refused.
 package history
 
 import (

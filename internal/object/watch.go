@@ -68,8 +68,7 @@ type Change struct {
 	Version *Info
 	Time    time.Time
 
-	name name
-	ctx  context.Context
+	ctx context.Context
 }
 
 // Origin says who asked for the change.
@@ -92,7 +91,7 @@ func (c *keyChange) note(kind ChangeKind, v *version) {
 		return
 	}
 	c.noted = Change{
-		Bucket: c.bucket, Kind: kind, Cause: c.cause, Version: &v.Info, Time: c.store.now(), name: c.name, ctx: c.ctx,
+		Bucket: c.bucket, Kind: kind, Cause: c.cause, Version: &v.Info, Time: c.store.now(), ctx: c.ctx,
 	}
 	for _, watch := range c.store.watchers {
 		watch(c.txn, &c.noted)

@@ -1,4 +1,6 @@
 // Package storagetest runs the real storage stack on simulated drives.
+//
+// It is for tests only, and touches no real drive.
 package storagetest
 
 import (

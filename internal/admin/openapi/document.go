@@ -1,4 +1,6 @@
 // Package openapi writes the part of OpenAPI 3.0 that the admin API needs, with schemas made from Go types.
+//
+// A schema describes a type as encoding/json writes it. A type that cannot be described is an error, never a guess.
 package openapi
 
 // Version is that of the specification.

@@ -1,4 +1,6 @@
 // Package events writes the answer to SelectObjectContent as AWS's event stream.
+//
+// Only End tells a client that the result is whole, so a stream that breaks off never passes for one.
 package events
 
 import (

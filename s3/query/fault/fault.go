@@ -1,4 +1,6 @@
 // Package fault has the errors that a query or its object is to blame for, under AWS's codes.
+//
+// Clients act on the codes, so they never change. An error that is not from here is the node's.
 package fault
 
 import "fmt"
