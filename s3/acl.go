@@ -2,7 +2,7 @@ package s3
 
 import (
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // ACLs grant nothing here. The owner is shown with full control, and an ACL that says just that is accepted.

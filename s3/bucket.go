@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
-	"sgd/s3/xmldoc"
 )
 
 func (r *request) listBuckets() error {

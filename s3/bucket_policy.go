@@ -5,8 +5,8 @@ import (
 	"net/http"
 
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
-	"sgd/s3/xmldoc"
 )
 
 func (r *request) getPolicy() error {

@@ -11,7 +11,7 @@ import (
 	"sgd/internal/platform"
 	"sgd/internal/platform/crossgrid"
 	"sgd/internal/tenant"
-	"sgd/s3/query/budget"
+	"sgd/s3/internal/query/budget"
 )
 
 // Gate lets a node refuse new requests, and know when the earlier ones have ended.

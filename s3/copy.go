@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
-	"sgd/s3/xmldoc"
 )
 
 const copySourcePrefix = headerCopySource + "-"

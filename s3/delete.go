@@ -2,8 +2,8 @@ package s3
 
 import (
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
-	"sgd/s3/xmldoc"
 )
 
 // bypassesGovernance reports whether the request asks to bypass governance retention, and may.

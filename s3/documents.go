@@ -12,8 +12,8 @@ import (
 
 	"sgd/internal/admission"
 	"sgd/internal/checksum"
+	"sgd/internal/xmldoc"
 	"sgd/s3/signature"
-	"sgd/s3/xmldoc"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 const (

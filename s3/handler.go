@@ -25,10 +25,10 @@ import (
 
 	"sgd/internal/admission"
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
+	"sgd/s3/internal/query/budget"
 	"sgd/s3/policy"
-	"sgd/s3/query/budget"
 	"sgd/s3/signature"
-	"sgd/s3/xmldoc"
 )
 
 // How many large documents are parsed, and how many listings gathered, at once. Either takes memory that no

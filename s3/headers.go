@@ -7,7 +7,7 @@ import (
 	"sgd/internal/checksum"
 	"sgd/internal/lifecycle"
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // Request headers, spelled as Go's header maps hold them.

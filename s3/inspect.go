@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
-	"sgd/s3/xmldoc"
 )
 
 // opener is the object layer's Get or Head.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // keepAlive runs a copy, which must leave the response alone. If that takes long, the client is sent 200 with the

@@ -5,7 +5,7 @@ import (
 
 	"sgd/internal/lifecycle"
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // Nothing is transitioned here, but Terraform waits until responses show AWS's default for this header.

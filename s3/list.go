@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // listing is what the listings of a bucket have in common.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // parseLockTime takes only UTC, as StorageGRID does. Empty text is the zero time.

@@ -3,7 +3,7 @@ package s3
 import (
 	"sgd/internal/checksum"
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 func (r *request) createUpload() error {

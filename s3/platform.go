@@ -8,9 +8,9 @@ import (
 
 	"sgd/internal/object"
 	"sgd/internal/platform"
+	"sgd/internal/xmldoc"
 	"sgd/s3/policy"
 	"sgd/s3/signature"
-	"sgd/s3/xmldoc"
 )
 
 const statusEnabled, statusDisabled = "Enabled", "Disabled"

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/signature"
-	"sgd/s3/xmldoc"
 )
 
 // readForm makes a POST upload look like a PUT: its form gives the caller, the key and the headers.

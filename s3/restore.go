@@ -7,7 +7,7 @@ import (
 
 	"sgd/internal/cloud"
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 const (

@@ -10,10 +10,10 @@ import (
 
 	"sgd/internal/object"
 	"sgd/internal/tenant"
-	"sgd/s3/query"
-	"sgd/s3/query/events"
-	"sgd/s3/query/fault"
-	"sgd/s3/query/record"
+	"sgd/s3/internal/query"
+	"sgd/s3/internal/query/events"
+	"sgd/s3/internal/query/fault"
+	"sgd/s3/internal/query/record"
 )
 
 const (

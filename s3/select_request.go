@@ -8,12 +8,12 @@ import (
 	"slices"
 	"strings"
 
-	"sgd/s3/query"
-	"sgd/s3/query/csv"
-	"sgd/s3/query/fault"
-	"sgd/s3/query/sql"
-	"sgd/s3/query/text"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
+	"sgd/s3/internal/query"
+	"sgd/s3/internal/query/csv"
+	"sgd/s3/internal/query/fault"
+	"sgd/s3/internal/query/sql"
+	"sgd/s3/internal/query/text"
 )
 
 const (

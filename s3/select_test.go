@@ -21,11 +21,11 @@ import (
 
 	"sgd/internal/grid"
 	"sgd/internal/object"
+	"sgd/internal/querytest"
 	"sgd/internal/storagetest"
 	"sgd/internal/tenant"
-	"sgd/s3/query/budget"
-	"sgd/s3/query/querytest"
-	"sgd/s3/query/sql"
+	"sgd/s3/internal/query/budget"
+	"sgd/s3/internal/query/sql"
 )
 
 const (

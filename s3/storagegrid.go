@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"sgd/internal/object"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 // StorageGRID's own requests.

@@ -2,8 +2,8 @@ package s3
 
 import (
 	"sgd/internal/object"
+	"sgd/internal/xmldoc"
 	"sgd/s3/signature"
-	"sgd/s3/xmldoc"
 )
 
 // parseTagHeader reads x-amz-tagging, which is spelled like a query.

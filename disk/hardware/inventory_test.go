@@ -12,7 +12,7 @@ import (
 
 	"sgd/disk"
 	"sgd/disk/hardware"
-	"sgd/disk/hardware/hardwaretest"
+	"sgd/internal/hardwaretest"
 )
 
 const size = 64 << 20

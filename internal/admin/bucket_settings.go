@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"sgd/internal/tenant"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"sgd/internal/tenant"
-	"sgd/s3/xmldoc"
+	"sgd/internal/xmldoc"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/hardware/hardwaretest"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/password"
 	"sgd/internal/statedir"
 )

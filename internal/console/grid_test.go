@@ -11,7 +11,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/hardware/hardwaretest"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
 	"sgd/internal/appliance"
@@ -19,6 +18,7 @@ import (
 	"sgd/internal/config"
 	"sgd/internal/console/termtest"
 	"sgd/internal/console/tui"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/lockclock"
 	"sgd/internal/network"
 	"sgd/internal/node"

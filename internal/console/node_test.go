@@ -11,9 +11,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/hardware/hardwaretest"
 	"sgd/internal/admin"
 	"sgd/internal/console/termtest"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/maintenance"
 )
 

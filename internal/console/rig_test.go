@@ -19,13 +19,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk/hardware"
-	"sgd/disk/hardware/hardwaretest"
 	"sgd/internal/admin"
 	"sgd/internal/certs"
 	"sgd/internal/config"
 	"sgd/internal/console/service"
 	"sgd/internal/console/termtest"
 	"sgd/internal/console/tui"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/lockclock"
 	"sgd/internal/network"
 	"sgd/internal/node"
@@ -200,7 +200,7 @@ func (f *fakeSystem) PowerOff(context.Context) error { return f.note("power off"
 func (f *fakeSystem) Guard()                         { _ = f.note("guard") }
 
 func (f *fakeSystem) State(context.Context) (service.State, error) {
-	return service.State{Summary: "failed, ended with exit code 78"}, nil
+	return service.State{Installed: true, Summary: "failed, ended with exit code 78"}, nil
 }
 
 func (f *fakeSystem) Log(context.Context, int) ([]string, error) {

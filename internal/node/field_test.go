@@ -13,11 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk/hardware"
-	"sgd/disk/hardware/hardwaretest"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
 	"sgd/internal/config"
 	"sgd/internal/grid"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/heal"
 	"sgd/internal/maintenance"
 	"sgd/internal/object"

@@ -47,7 +47,7 @@ import (
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/internal/yield"
-	"sgd/s3/query/budget"
+	"sgd/s3/internal/query/budget"
 	"sgd/systemd"
 )
 

@@ -21,11 +21,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/hardware/hardwaretest"
 	"sgd/internal/admin"
 	"sgd/internal/alert"
 	"sgd/internal/certs"
 	"sgd/internal/config"
+	"sgd/internal/hardwaretest"
 	"sgd/internal/lockclock"
 	"sgd/internal/node"
 	"sgd/internal/password"

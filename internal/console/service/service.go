@@ -17,6 +17,8 @@ import (
 
 // State is what systemd says of a unit.
 type State struct {
+	// Installed is false if there is no such unit.
+	Installed bool
 	// Starting says that the process runs and is not yet ready.
 	Starting bool
 	// Summary is such as "failed (exit code 78)".
@@ -61,7 +63,7 @@ func (u Unit) State(ctx context.Context) (State, error) {
 	if property["LoadState"] == "not-found" {
 		return State{Summary: "not installed"}, nil
 	}
-	state := State{Starting: property["SubState"] == "start", Summary: property["ActiveState"]}
+	state := State{Installed: true, Starting: property["SubState"] == "start", Summary: property["ActiveState"]}
 	if property["SubState"] == "auto-restart" {
 		state.Summary = "about to be restarted"
 	}

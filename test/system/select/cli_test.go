@@ -13,7 +13,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/stretchr/testify/require"
 
-	"sgd/s3/query/querytest"
+	"sgd/internal/querytest"
 	"sgd/test/harness"
 )
 

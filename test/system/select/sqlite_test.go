@@ -22,7 +22,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/stretchr/testify/require"
 
-	"sgd/s3/query/querytest"
+	"sgd/internal/querytest"
 	"sgd/test/harness"
 )
 
