@@ -122,8 +122,8 @@ func (f *File) Flush() error {
 	})
 }
 
-// Attached fails once the file, or the device's node, has been deleted.
-func (f *File) Attached() error { return f.control(checkLinked) }
+// attached fails once the file, or the device's node, has been deleted.
+func (f *File) attached() error { return f.control(checkLinked) }
 
 func checkLinked(fd int) error {
 	var stat unix.Stat_t

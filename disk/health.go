@@ -75,7 +75,7 @@ func (d *Drive) Readable() bool {
 // copies of the label, and fails the drive if none is left: it was pulled or overwritten.
 func (d *Drive) Probe() error {
 	if file, ok := d.device.(*File); ok {
-		if err := file.Attached(); err != nil {
+		if err := file.attached(); err != nil {
 			d.Fail(err)
 			return err
 		}

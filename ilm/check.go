@@ -18,8 +18,8 @@ func (p *Policy) Check(drives Drives) error {
 				if !drives.Fit(target.Placement) {
 					m.fail(path, "%s", drives.Lack(target.Placement))
 				}
-				if target.Drains() && !drives.Fit(target.DrainTo) {
-					m.fail(path+".drainTo", "%s", drives.Lack(target.DrainTo))
+				if target.Drains() && !drives.Fit(target.drainTo) {
+					m.fail(path+".drainTo", "%s", drives.Lack(target.drainTo))
 				}
 			}
 		}
@@ -32,7 +32,7 @@ func (d Drives) Lack(placement raid.Placement) string {
 	if placement.Site != "" && !slices.ContainsFunc(d, func(s raid.DriveState) bool { return s.Site == placement.Site }) {
 		return fmt.Sprintf("%v cannot be had: no drive is at a site called %q", placement, placement.Site)
 	}
-	have := d.Count(placement)
+	have := d.count(placement)
 	return fmt.Sprintf("%v cannot be had: the pool has %d of the %d healthy drives that it takes",
 		placement, have, placement.Width())
 }

@@ -60,8 +60,8 @@ func (p *parser) checkCloudIngest(r *rule) {
 	}
 }
 
-// CloudPools lists the pools that the policy names, as it spells them.
-func (p *Policy) CloudPools() (names []string) {
+// cloudPools lists the pools that the policy names, as it spells them.
+func (p *Policy) cloudPools() (names []string) {
 	for _, r := range p.rules {
 		for _, period := range r.periods {
 			if name := period.cloud.pool; name != "" && !containsFold(names, name) {
@@ -73,7 +73,7 @@ func (p *Policy) CloudPools() (names []string) {
 }
 
 // UsesCloudPool reports whether the policy names a pool, whatever the case.
-func (p *Policy) UsesCloudPool(name string) bool { return containsFold(p.CloudPools(), name) }
+func (p *Policy) UsesCloudPool(name string) bool { return containsFold(p.cloudPools(), name) }
 
 func containsFold(names []string, name string) bool {
 	return slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(other, name) })

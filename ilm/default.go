@@ -21,8 +21,8 @@ const (
 // Drives is the drives that placements are chosen from, absent and failed ones too.
 type Drives []raid.DriveState
 
-// Count is the number of drives that could take a shard of the placement.
-func (d Drives) Count(placement raid.Placement) (count int) {
+// count is the number of drives that could take a shard of the placement.
+func (d Drives) count(placement raid.Placement) (count int) {
 	for _, drive := range d {
 		if drive.Accepts() && drive.Suits(placement) {
 			count++
@@ -32,9 +32,9 @@ func (d Drives) Count(placement raid.Placement) (count int) {
 }
 
 // Fit reports whether there are drives enough for the placement.
-func (d Drives) Fit(placement raid.Placement) bool { return d.Count(placement) >= placement.Width() }
+func (d Drives) Fit(placement raid.Placement) bool { return d.count(placement) >= placement.Width() }
 
-func (d Drives) ofGrade(grade disk.Grade) int { return d.Count(raid.Placement{Grade: grade}) }
+func (d Drives) ofGrade(grade disk.Grade) int { return d.count(raid.Placement{Grade: grade}) }
 
 // gradeFor returns the first grade with enough drives to lose two; failing that, any grade.
 func (d Drives) gradeFor(preferred ...disk.Grade) disk.Grade {
@@ -69,9 +69,9 @@ func (d Drives) Large() raid.Placement {
 	return raid.Placement{Layout: raid.Layout{Data: data, Parity: tolerance}, Grade: grade}
 }
 
-// Fallbacks are places as safe as the default, for when the drives of a placement are full or
+// fallbacks are places as safe as the default, for when the drives of a placement are full or
 // have just failed.
-func (d Drives) Fallbacks(instead raid.Placement) []raid.Placement {
+func (d Drives) fallbacks(instead raid.Placement) []raid.Placement {
 	var fallbacks []raid.Placement
 	if instead.Data > usualData {
 		narrower := instead
@@ -88,7 +88,7 @@ func (d Drives) DefaultPlan(size int64) Plan {
 	if size >= 0 && size < SmallObject {
 		placement = d.Small()
 	}
-	return Plan{Replicas: []raid.Placement{placement}, Fallbacks: d.Fallbacks(placement)}
+	return Plan{Replicas: []raid.Placement{placement}, Fallbacks: d.fallbacks(placement)}
 }
 
 // Substitute is the nearest thing to a placement that the drives can hold now and that survives
@@ -98,6 +98,6 @@ func (d Drives) Substitute(placement raid.Placement) (raid.Placement, bool) {
 		return placement, true
 	}
 	placement.Grade = disk.AnyGrade
-	placement.Data = min(placement.Data, d.Count(placement)-placement.Parity)
+	placement.Data = min(placement.Data, d.count(placement)-placement.Parity)
 	return placement, placement.Valid()
 }

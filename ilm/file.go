@@ -11,20 +11,20 @@ import (
 // Limits on a policy.
 const (
 	MaxPolicyBytes = 128 << 10
-	MaxRules       = 100
-	MaxPools       = 64
-	// MaxConditions is for one rule. Each operator, tenant and bucket counts.
-	MaxConditions = 100
-	// MaxPeriods is for one rule, and MaxPlacements for one period.
-	MaxPeriods    = 16
+	maxRules       = 100
+	maxPools       = 64
+	// maxConditions is for one rule. Each operator, tenant and bucket counts.
+	maxConditions = 100
+	// maxPeriods is for one rule, and MaxPlacements for one period.
+	maxPeriods    = 16
 	MaxPlacements = 3
-	// MaxDistinctPlacements is for the whole policy: each keeps segments open and buffers moves.
-	MaxDistinctPlacements = 32
-	MaxDay                = 365_000
-	// MaxNameLength is for the names of rules and pools, in characters.
-	MaxNameLength = 64
-	// MaxOperandBytes is for text that a filter compares with.
-	MaxOperandBytes = 1024
+	// maxDistinctPlacements is for the whole policy: each keeps segments open and buffers moves.
+	maxDistinctPlacements = 32
+	maxDay                = 365_000
+	// maxNameLength is for the names of rules and pools, in characters.
+	maxNameLength = 64
+	// maxOperandBytes is for text that a filter compares with.
+	maxOperandBytes = 1024
 )
 
 type policyFile struct {

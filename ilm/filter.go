@@ -59,8 +59,8 @@ func (p *parser) match(path string, spec *matchSpec) filter {
 			return slices.ContainsFunc(groups, func(group filter) bool { return group.unmet(o) == nil })
 		}})
 	}
-	if p.conditions > MaxConditions {
-		p.fail(path, "has %d conditions; allowed: %d", p.conditions, MaxConditions)
+	if p.conditions > maxConditions {
+		p.fail(path, "has %d conditions; allowed: %d", p.conditions, maxConditions)
 	}
 	return all
 }
@@ -116,7 +116,7 @@ func (p *parser) oneOf(
 	if p.conditions += len(names); len(names) == 0 {
 		return p.filled(path, nil)
 	}
-	names = names[:min(len(names), MaxConditions)]
+	names = names[:min(len(names), maxConditions)]
 	values := make([]string, len(names))
 	for i, name := range names {
 		var err error
@@ -147,8 +147,8 @@ func (p *parser) text(path, subject string, spec *textSpec, field func(*Object) 
 		}
 		operand, negated := *operator.operand, strings.HasPrefix(operator.name, "not")
 		switch {
-		case len(operand) > MaxOperandBytes:
-			p.fail(path+"."+operator.name, "has %d bytes; allowed: %d", len(operand), MaxOperandBytes)
+		case len(operand) > maxOperandBytes:
+			p.fail(path+"."+operator.name, "has %d bytes; allowed: %d", len(operand), maxOperandBytes)
 		case operand == "" && operator.test("any text", operand):
 			p.fail(path+"."+operator.name, "is empty, so it tells no two objects apart")
 		}
@@ -170,8 +170,8 @@ func (p *parser) pairs(
 	for i := range specs {
 		spec, path := &specs[i], item(path, i)
 		name := storedName(spec.Name)
-		if name == "" || len(name) > MaxOperandBytes {
-			p.fail(path+".name", "has %d bytes; allowed: 1 to %d", len(name), MaxOperandBytes)
+		if name == "" || len(name) > maxOperandBytes {
+			p.fail(path+".name", "has %d bytes; allowed: 1 to %d", len(name), maxOperandBytes)
 		}
 		subject := fmt.Sprintf("%s %q", kind, name)
 		f := p.text(path, subject, &spec.Value, func(o *Object) (string, bool) { return lookUp(field(o), name) })

@@ -14,7 +14,7 @@ const standardInterim = 2
 func (p *Policy) Ingest(o *Object, reducedRedundancy bool, drives Drives) (plan Plan, revisit bool, err error) {
 	if p.BuiltIn() {
 		plan = drives.DefaultPlan(o.Size)
-		plan.Rule = BuiltInRule
+		plan.Rule = builtInRule
 		return plan, false, nil
 	}
 	r := p.match(o)

@@ -78,8 +78,8 @@ func (d Drives) DefaultOutline() Outline {
 	rule := func(name string, size int64) RuleOutline {
 		target := d.defaultTarget(size)
 		outlined := TargetOutline{PlacementOutline: outlineOf(target.Placement)}
-		if target.Placement.Grade == disk.Flash && target.DrainTo.Grade == disk.HDD {
-			outlined.DrainTo = new(outlineOf(target.DrainTo))
+		if target.Placement.Grade == disk.Flash && target.drainTo.Grade == disk.HDD {
+			outlined.DrainTo = new(outlineOf(target.drainTo))
 		}
 		period := PeriodOutline{FromDay: "0", ToDay: "forever", Placements: []TargetOutline{outlined}}
 		return RuleOutline{Name: name, Periods: []PeriodOutline{period}}

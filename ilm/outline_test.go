@@ -127,8 +127,8 @@ func TestDefaultOutlinePlacesLikeTheDefault(t *testing.T) {
 			want := Default().Evaluate(&Object{Size: size}, drives, epoch()).Targets[0]
 			got := policy.Evaluate(&Object{Size: size}, drives, epoch()).Targets[0]
 			require.Equal(t, want.Placement, got.Placement)
-			if want.DrainTo.Grade == disk.HDD && want.Placement.Grade == disk.Flash {
-				require.Equal(t, want.DrainTo, got.DrainTo)
+			if want.drainTo.Grade == disk.HDD && want.Placement.Grade == disk.Flash {
+				require.Equal(t, want.drainTo, got.drainTo)
 			}
 		}
 	}

@@ -36,8 +36,8 @@ func Parse(name string, text []byte, findTenant FindTenant) (*Policy, error) {
 	p := &parser{mistakes: mistakes{document: document}, findTenant: findTenant}
 	p.definePools(file.Pools)
 	policy := &Policy{document: document, marks: p.marks(file.Flash), rules: p.rules(file.Rules)}
-	if policy.placements = p.placements; len(p.placements) > MaxDistinctPlacements {
-		p.fail("rules", "use %d different placements; allowed: %d", len(p.placements), MaxDistinctPlacements)
+	if policy.placements = p.placements; len(p.placements) > maxDistinctPlacements {
+		p.fail("rules", "use %d different placements; allowed: %d", len(p.placements), maxDistinctPlacements)
 	}
 	if err := p.err(); err != nil {
 		return nil, err
@@ -81,17 +81,17 @@ func bounded[T any](p *parser, path string, list []T, limit int) []T {
 func (p *parser) checkName(path, name string) {
 	// Emoji and Persian are written with joiners.
 	hidden := func(c rune) bool { return !unicode.IsGraphic(c) && !unicode.Is(unicode.Join_Control, c) }
-	if strings.TrimSpace(name) == "" || utf8.RuneCountInString(name) > MaxNameLength ||
+	if strings.TrimSpace(name) == "" || utf8.RuneCountInString(name) > maxNameLength ||
 		strings.ContainsFunc(name, hidden) {
-		p.fail(path, "found the name %.80q; allowed: 1 to %d printable characters", name, MaxNameLength)
+		p.fail(path, "found the name %.80q; allowed: 1 to %d printable characters", name, maxNameLength)
 	}
 }
 
 func (p *parser) definePools(defined map[string]poolSpec) {
 	p.pools = map[string]poolSpec{"all": {}, "flash": {Grade: disk.Flash}, "hdd": {Grade: disk.HDD}}
 	p.placements = map[raid.Placement]bool{}
-	if len(defined) > MaxPools {
-		p.fail("pools", "has %d pools; allowed: %d", len(defined), MaxPools)
+	if len(defined) > maxPools {
+		p.fail("pools", "has %d pools; allowed: %d", len(defined), maxPools)
 		return
 	}
 	for _, name := range slices.Sorted(maps.Keys(defined)) {
@@ -125,7 +125,7 @@ func (p *parser) marks(spec flashSpec) Marks {
 }
 
 func (p *parser) rules(specs []ruleSpec) (rules []rule) {
-	for i, spec := range bounded(p, "rules", specs, MaxRules) {
+	for i, spec := range bounded(p, "rules", specs, maxRules) {
 		path := item("rules", i)
 		p.checkName(path+".name", spec.Name)
 		if slices.ContainsFunc(rules, func(r rule) bool { return r.name == spec.Name }) {
@@ -165,7 +165,7 @@ func (p *parser) reference(path string, spec *ruleSpec) ReferenceTime {
 
 func (p *parser) periods(path string, specs []periodSpec) (periods []period) {
 	var start day
-	for i, spec := range bounded(p, path, specs, MaxPeriods) {
+	for i, spec := range bounded(p, path, specs, maxPeriods) {
 		path := item(path, i)
 		switch {
 		case start == forever:
@@ -202,8 +202,8 @@ func (p *parser) targets(periodPath string, specs []targetSpec) (targets []Targe
 		placement, ok := place(path, &spec.Placement)
 		target := Target{Placement: placement}
 		if ok && spec.DrainTo != nil {
-			target.DrainTo, ok = place(path+".drainTo", spec.DrainTo)
-			if ok && (placement.Grade != disk.Flash || target.DrainTo.Grade != disk.HDD) {
+			target.drainTo, ok = place(path+".drainTo", spec.DrainTo)
+			if ok && (placement.Grade != disk.Flash || target.drainTo.Grade != disk.HDD) {
 				p.fail(path+".drainTo", "allowed: from a pool of grade flash to a pool of grade hdd")
 			}
 		}

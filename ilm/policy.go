@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// BuiltInRule is what the rule of the built-in default is called.
-	BuiltInRule = "built-in default"
+	// builtInRule is what the rule of the built-in default is called.
+	builtInRule = "built-in default"
 
 	creationTimeName = "creation-time"
 	// latestCreation is the end of the year 9999. A larger number is not in seconds.
@@ -58,7 +58,7 @@ func (p *Policy) Marks() Marks { return p.marks }
 // RuleNames lists the rules in order.
 func (p *Policy) RuleNames() []string {
 	if p.BuiltIn() {
-		return []string{BuiltInRule}
+		return []string{builtInRule}
 	}
 	names := make([]string, len(p.rules))
 	for i := range p.rules {
@@ -90,7 +90,7 @@ type Decision struct {
 func (p *Policy) Evaluate(o *Object, drives Drives, now time.Time) Decision {
 	if p.BuiltIn() {
 		return Decision{
-			Rule: BuiltInRule, Reference: FromIngest, Since: o.IngestTime, Warmed: o.IngestTime,
+			Rule: builtInRule, Reference: FromIngest, Since: o.IngestTime, Warmed: o.IngestTime,
 			Stay: Stay{Targets: []Target{drives.defaultTarget(o.Size)}},
 		}
 	}

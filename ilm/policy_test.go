@@ -106,7 +106,7 @@ func TestCreationTimeNeedsDualCommitOrNoPolicy(t *testing.T) {
 	require.NoError(t, err)
 	require.False(t, revisit)
 	want := drivesOf(3, 6).DefaultPlan(o.Size)
-	want.Rule = BuiltInRule
+	want.Rule = builtInRule
 	require.Equal(t, want, plan)
 }
 

@@ -10,8 +10,8 @@ import (
 // Target is one replica that a rule asks for.
 type Target struct {
 	Placement raid.Placement
-	// DrainTo takes its place when flash is short. It is zero if the rule does not allow that.
-	DrainTo raid.Placement
+	// drainTo takes its place when flash is short. It is zero if the rule does not allow that.
+	drainTo raid.Placement
 	fit     fit
 	// stripe is the default's erasure code.
 	stripe raid.Placement
@@ -36,20 +36,20 @@ func (d Drives) defaultTarget(size int64) Target {
 	}
 	target := Target{Placement: d.Small(), fit: asSafe, stripe: large}
 	if large.Grade == disk.HDD {
-		target.DrainTo = large
+		target.drainTo = large
 	}
 	return target
 }
 
 // Drains reports whether the replica may leave flash.
-func (t Target) Drains() bool { return t.DrainTo != raid.Placement{} }
+func (t Target) Drains() bool { return t.drainTo != raid.Placement{} }
 
 // Drained is the target once the replica has to leave flash.
 func (t Target) Drained() Target {
 	if !t.Drains() {
 		return t
 	}
-	drained := Target{Placement: t.DrainTo, fit: t.fit, stripe: t.stripe}
+	drained := Target{Placement: t.drainTo, fit: t.fit, stripe: t.stripe}
 	if t.fit == asSafe {
 		drained.fit = asSafeAndCheap
 	}
@@ -75,7 +75,7 @@ func (t Target) Accepts(segment *raid.Segment, drives Drives) bool {
 
 func (t Target) String() string {
 	if t.Drains() {
-		return t.Placement.String() + " (drains to " + t.DrainTo.String() + ")"
+		return t.Placement.String() + " (drains to " + t.drainTo.String() + ")"
 	}
 	return t.Placement.String()
 }

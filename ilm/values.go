@@ -53,8 +53,8 @@ func (d *day) UnmarshalText(text []byte) error {
 		return nil
 	}
 	number, err := strconv.Atoi(word)
-	if err != nil || number < 0 || number > MaxDay {
-		return fmt.Errorf("found %.80q; allowed: a whole number of days from 0 to %d, or forever", word, MaxDay)
+	if err != nil || number < 0 || number > maxDay {
+		return fmt.Errorf("found %.80q; allowed: a whole number of days from 0 to %d, or forever", word, maxDay)
 	}
 	*d = day(number)
 	return nil

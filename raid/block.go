@@ -50,8 +50,8 @@ func Pad(blocks *disk.Buffer, offset int) {
 	clear(blocks.Bytes()[offset/Payload*disk.BlockSize+offset%Payload:])
 }
 
-// Gather squeezes out the checksums of the first rows, in place, and returns the payload.
-func Gather(blocks *disk.Buffer, rows int) []byte {
+// gather squeezes out the checksums of the first rows, in place, and returns the payload.
+func gather(blocks *disk.Buffer, rows int) []byte {
 	memory := blocks.Bytes()
 	for row := 1; row < rows; row++ {
 		copy(memory[row*Payload:], blocks.Block(row)[:Payload])

@@ -59,7 +59,7 @@ func (w *window) readColumn(column int) (Rows, error) {
 		result.Damaged = w.damaged(rows) || !s.absent && slices.Contains(restored[:rows], true)
 	}
 	result.buffer, s.buffer = s.buffer, nil
-	result.Payload = Gather(result.buffer, rows)
+	result.Payload = gather(result.buffer, rows)
 	return result, failure
 }
 

@@ -14,8 +14,8 @@ import (
 func (r *request) listBuckets() error {
 	query := r.uri.Query
 	limit, err := r.countParam("max-buckets", 0)
-	if err != nil || limit > MaxBucketsPage || limit == 0 && query.Has("max-buckets") {
-		return invalidArgument.errorf("max-buckets must be from 1 to %d.", MaxBucketsPage)
+	if err != nil || limit > maxBucketsPage || limit == 0 && query.Has("max-buckets") {
+		return invalidArgument.errorf("max-buckets must be from 1 to %d.", maxBucketsPage)
 	}
 	var after string
 	if token := query.Get("continuation-token"); token != "" {

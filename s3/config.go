@@ -40,7 +40,7 @@ type Config struct {
 	Gate Gate
 	// Memory, if set, is charged for the requests that have not come by one of its listeners.
 	Memory *admission.Budget
-	// SelectMemory is what all Selects share. Without it they have DefaultSelectMemory.
+	// SelectMemory is what all Selects share. Without it they have defaultSelectMemory.
 	SelectMemory *budget.Pool
 	// Finished, if set, hears of every request when it ends. It runs on the request's goroutine.
 	Finished func(Record)

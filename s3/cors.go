@@ -58,7 +58,7 @@ func (r *request) applyCORS(rules []object.CORSRule) bool {
 	r.set("Vary", "Origin, "+headerRequestHeaders+", "+headerRequestMethod)
 	origin, method := r.get("Origin"), cmp.Or(r.get(headerRequestMethod), r.http.Method)
 	headers := strings.Fields(strings.ToLower(strings.ReplaceAll(r.get(headerRequestHeaders), ",", " ")))
-	if len(headers) > MaxCORSRequestHeaders {
+	if len(headers) > maxCORSRequestHeaders {
 		return false
 	}
 	i := slices.IndexFunc(rules, func(rule object.CORSRule) bool {

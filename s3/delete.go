@@ -117,8 +117,8 @@ func (r *request) reserveDeleteResult(entries []object.DeleteRequest) error {
 		switch target := entries[i].Target; {
 		case len(target.Key) > object.MaxKeyBytes:
 			return code(object.ErrKeyTooLong).errorf("Key %d has more than %d bytes.", i+1, object.MaxKeyBytes)
-		case len(target.VersionID) > MaxVersionIDBytes:
-			return invalidArgument.errorf("Version ID %d has more than %d bytes.", i+1, MaxVersionIDBytes)
+		case len(target.VersionID) > maxVersionIDBytes:
+			return invalidArgument.errorf("Version ID %d has more than %d bytes.", i+1, maxVersionIDBytes)
 		default:
 			size += xmldoc.MaxEscapedLen(target.Key) + xmldoc.MaxEscapedLen(target.VersionID) + deletionOverhead
 		}

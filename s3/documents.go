@@ -41,7 +41,7 @@ type reservation struct {
 
 // reserve makes a reservation cover a document of the given size.
 func (r *request) reserve(held *reservation, budget *semaphore.Weighted, size int) error {
-	more := int64(size) - SmallDocumentBytes - held.bytes
+	more := int64(size) - smallDocumentBytes - held.bytes
 	if more <= 0 {
 		return nil
 	}
@@ -145,7 +145,7 @@ func requireDigest(body *signature.Body) error {
 type document struct {
 	root        string
 	alias       string // another name that some clients give the root
-	long        bool   // it may have MaxListDocumentBytes
+	long        bool   // it may have maxListDocumentBytes
 	longText    bool   // one text may be longer than xmldoc.MaxTokenBytes
 	optional    bool   // the body may be empty
 	needsDigest bool
@@ -166,9 +166,9 @@ func (r *request) readXMLFrom(body *signature.Body, d document, read func(root *
 			return err
 		}
 	}
-	limit := MaxDocumentBytes
+	limit := maxDocumentBytes
 	if d.long {
-		limit = MaxListDocumentBytes
+		limit = maxListDocumentBytes
 	}
 	data, err := r.readAll(body, limit)
 	switch {
@@ -181,7 +181,7 @@ func (r *request) readXMLFrom(body *signature.Body, d document, read func(root *
 }
 
 func (r *request) parseXML(data []byte, d document, read func(root *xmldoc.Element)) error {
-	if len(data) > SmallDocumentBytes {
+	if len(data) > smallDocumentBytes {
 		if err := r.parsers.Acquire(r.ctx, 1); err != nil {
 			return err
 		}

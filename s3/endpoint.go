@@ -75,10 +75,10 @@ func answerUnavailable(w http.ResponseWriter, r *http.Request, why code, message
 	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
 	w.Header().Set("Connection", "close")
 	// The rest is request.linger. A client that has gone cannot be told.
-	control, deadline := http.NewResponseController(w), time.Now().Add(DrainTimeout)
+	control, deadline := http.NewResponseController(w), time.Now().Add(drainTimeout)
 	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
 	w.WriteHeader(http.StatusServiceUnavailable)
 	_, _ = io.WriteString(w, document)
 	_ = control.Flush()
-	_, _ = io.CopyN(io.Discard, r.Body, MaxDrainBytes)
+	_, _ = io.CopyN(io.Discard, r.Body, maxDrainBytes)
 }

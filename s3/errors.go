@@ -199,7 +199,7 @@ func (r *request) sendError(err error) bool {
 	}
 	w := r.beginXMLIn("Error", "")
 	w.Text("Code", explained.Code)
-	w.Text("Message", strings.ToValidUTF8(explained.Message[:min(len(explained.Message), MaxMessageBytes)], ""))
+	w.Text("Message", strings.ToValidUTF8(explained.Message[:min(len(explained.Message), maxMessageBytes)], ""))
 	// Only names that could exist are repeated, so that an error is a small document.
 	if len(r.bucketName) <= object.MaxBucketNameLength && len(r.target.Key) <= object.MaxKeyBytes &&
 		len(r.uri.Path) <= object.MaxBucketNameLength+object.MaxKeyBytes+len("//") {

@@ -56,25 +56,25 @@ type handler struct {
 
 // NewHandler returns the S3 endpoint. Serve it directly: http.ServeMux would clean its paths.
 func NewHandler(cfg Config) http.Handler {
-	cfg.MaxRequests = cmp.Or(cfg.MaxRequests, DefaultMaxRequests)
+	cfg.MaxRequests = cmp.Or(cfg.MaxRequests, defaultMaxRequests)
 	cfg.ProgressTimeout = cmp.Or(cfg.ProgressTimeout, DefaultProgressTimeout)
-	cfg.KeepAliveInterval = cmp.Or(cfg.KeepAliveInterval, DefaultKeepAliveInterval)
-	cfg.DocumentTimeout = cmp.Or(cfg.DocumentTimeout, DefaultDocumentTimeout)
-	cfg.LargePutBytes = cmp.Or(cfg.LargePutBytes, DefaultLargePutBytes)
-	cfg.SelectMemory = cmp.Or(cfg.SelectMemory, budget.NewPool(DefaultSelectMemory))
+	cfg.KeepAliveInterval = cmp.Or(cfg.KeepAliveInterval, defaultKeepAliveInterval)
+	cfg.DocumentTimeout = cmp.Or(cfg.DocumentTimeout, defaultDocumentTimeout)
+	cfg.LargePutBytes = cmp.Or(cfg.LargePutBytes, defaultLargePutBytes)
+	cfg.SelectMemory = cmp.Or(cfg.SelectMemory, budget.NewPool(defaultSelectMemory))
 	h := &handler{
 		Config:          cfg,
 		router:          newRouter(operations()),
 		verifier:        signature.NewVerifier(cfg.Now),
 		policies:        policy.NewCache(),
-		requestMemory:   semaphore.NewWeighted(MaxDocumentMemory),
-		responseMemory:  semaphore.NewWeighted(MaxDocumentMemory),
-		anonymousMemory: semaphore.NewWeighted(MaxDocumentMemory / 4),
+		requestMemory:   semaphore.NewWeighted(maxDocumentMemory),
+		responseMemory:  semaphore.NewWeighted(maxDocumentMemory),
+		anonymousMemory: semaphore.NewWeighted(maxDocumentMemory / 4),
 		parsers:         semaphore.NewWeighted(maxParsers),
 		listers:         semaphore.NewWeighted(maxListers),
 		writers:         sync.Pool{New: func() any { return new(xmldoc.Writer) }},
 	}
-	h.serving.limit, h.unproven.limit = int64(cfg.MaxRequests), int64(max(cfg.MaxRequests/UnprovenShare, 1))
+	h.serving.limit, h.unproven.limit = int64(cfg.MaxRequests), int64(max(cfg.MaxRequests/unprovenShare, 1))
 	h.lastID.Store(cfg.firstRequestID())
 	return h
 }

@@ -81,7 +81,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 			"", 501, unimplemented},
 		{"PUT /bucket?policy", "{", "", 400, "XBucketPolicyParseException"},
 		{"PUT /bucket?policy", strings.Repeat(" ", 20481), "", 400, "XMaxBucketPolicyLengthExceeded"},
-		{"PUT /bucket?tagging", strings.Repeat(" ", MaxDocumentBytes+1), "", 400, "MaxMessageLengthExceeded"},
+		{"PUT /bucket?tagging", strings.Repeat(" ", maxDocumentBytes+1), "", 400, "MaxMessageLengthExceeded"},
 		{"PUT /bucket?tagging", `<!DOCTYPE a [<!ENTITY e "x">]>` + tagging("a", "&e;"), "", 400, "MalformedXML"},
 		{"PUT /bucket?notification", "<NotificationConfiguration/>", "", 200, ""},
 		{"GET /bucket?replication", "", "", 404, "ReplicationConfigurationNotFoundError"},

@@ -67,8 +67,8 @@ func (r *request) locate() (err error) {
 	if r.uri, err = signature.ParseTarget(&r.http); err != nil {
 		return err
 	}
-	if len(r.http.Host) > MaxHostBytes {
-		return invalidURI.errorf("The host may have at most %d bytes.", MaxHostBytes)
+	if len(r.http.Host) > maxHostBytes {
+		return invalidURI.errorf("The host may have at most %d bytes.", maxHostBytes)
 	}
 	path := r.uri.Path[1:]
 	if r.hostBucket = bucketOfHost(r.http.Host, r.options.Domains); r.hostBucket != "" {

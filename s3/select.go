@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// DefaultSelectMemory bounds all Selects together.
-	DefaultSelectMemory = 256 << 20
+	// defaultSelectMemory bounds all Selects together.
+	defaultSelectMemory = 256 << 20
 	// pulsesPerKeepAlive makes a Select's signs of life, which are its progress too, more frequent than a copy's.
 	pulsesPerKeepAlive = 5
 )
@@ -165,6 +165,6 @@ func (s *selectStream) finish(failure error) error {
 	}
 	explained := r.explain(failure)
 	r.errorCode = explained.Code
-	message := strings.ToValidUTF8(explained.Message[:min(len(explained.Message), MaxMessageBytes)], "")
+	message := strings.ToValidUTF8(explained.Message[:min(len(explained.Message), maxMessageBytes)], "")
 	return s.send(func() error { return s.events.Error(explained.Code, message) })
 }

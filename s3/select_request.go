@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// MaxSelectBytes bounds the body of a Select: the longest expression with every character escaped, and the rest.
-	MaxSelectBytes = 8 * sql.MaxBytes
+	// maxSelectBytes bounds the body of a Select: the longest expression with every character escaped, and the rest.
+	maxSelectBytes = 8 * sql.MaxBytes
 	// standIn is where the characters begin that carry control characters through the XML parser.
 	standIn = 0xF0000
 )
@@ -41,11 +41,11 @@ func (r *request) readSelect() (*selectRequest, error) {
 	if kind, named := r.uri.Query.Lookup("select-type"); named && kind != "2" {
 		return nil, invalidArgument.errorf("select-type must be 2.")
 	}
-	data, err := r.readBody(MaxSelectBytes)
+	data, err := r.readBody(maxSelectBytes)
 	switch {
 	case errors.Is(err, errTooLong):
 		return nil, fault.ExpressionTooLong.Errorf("The SQL expression may have at most %d bytes, and the request %d.",
-			sql.MaxBytes, MaxSelectBytes)
+			sql.MaxBytes, maxSelectBytes)
 	case err != nil:
 		return nil, err
 	case len(data) == 0:

@@ -16,9 +16,9 @@ func NewServer(handler http.Handler, logger *slog.Logger) *http.Server {
 		Handler:           admission.Track(handler),
 		ConnContext:       withConn,
 		Protocols:         &protocols,
-		MaxHeaderBytes:    MaxHeaderBytes,
-		ReadHeaderTimeout: HeaderTimeout,
-		IdleTimeout:       IdleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
 		// The handler answers OPTIONS * too, so that the response has a request ID.
 		DisableGeneralOptionsHandler: true,
 		// Failed handshakes and broken connections are the client's business.

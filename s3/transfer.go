@@ -174,5 +174,5 @@ func (r *request) linger() {
 		return
 	}
 	_ = r.control.Flush() // if the client is gone, discard finds that too
-	r.body.discard(MaxDrainBytes, DrainTimeout)
+	r.body.discard(maxDrainBytes, drainTimeout)
 }

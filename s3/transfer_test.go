@@ -45,7 +45,7 @@ func TestRefusalsReachTheClient(t *testing.T) {
 	})
 	r.overBoth("before it has sent anything", func(_ *testing.T, c caller, bucket string) {
 		c.connect().begin("PUT /"+bucket+"/key", object.MaxObjectSize+1).answer().fails(400, "EntityTooLarge")
-		c.connect().begin("POST /"+bucket+"?delete", MaxListDocumentBytes+1, "Content-MD5: "+md5Of("")).answer().
+		c.connect().begin("POST /"+bucket+"?delete", maxListDocumentBytes+1, "Content-MD5: "+md5Of("")).answer().
 			fails(400, "MaxMessageLengthExceeded")
 	})
 	r.overBoth("and a short body is not taken for a request", func(t *testing.T, c caller, bucket string) {
@@ -101,19 +101,19 @@ func TestOverloadIsRefused(t *testing.T) {
 	for _, key := range keys[:20] {
 		r.owner.do("PUT /bucket/"+key, "").ok()
 	}
-	require.True(t, r.handler.requestMemory.TryAcquire(MaxDocumentMemory))
-	require.True(t, r.handler.responseMemory.TryAcquire(MaxDocumentMemory))
+	require.True(t, r.handler.requestMemory.TryAcquire(maxDocumentMemory))
+	require.True(t, r.handler.responseMemory.TryAcquire(maxDocumentMemory))
 	r.owner.do("GET /bucket", "").fails(503, "SlowDown")
 	r.owner.doDigested("POST /bucket?delete", deletion(keys...)).fails(503, "SlowDown")
 	r.owner.doDigested("POST /bucket?delete", deletion("key")).ok()
-	r.handler.requestMemory.Release(MaxDocumentMemory)
-	r.handler.responseMemory.Release(MaxDocumentMemory)
+	r.handler.requestMemory.Release(maxDocumentMemory)
+	r.handler.responseMemory.Release(maxDocumentMemory)
 	r.recordOf(r.owner.doDigested("POST /bucket?delete", deletion(keys...)).ok())
-	require.True(t, r.handler.requestMemory.TryAcquire(MaxDocumentMemory), "memory was not given back")
-	require.True(t, r.handler.responseMemory.TryAcquire(MaxDocumentMemory), "memory was not given back")
+	require.True(t, r.handler.requestMemory.TryAcquire(maxDocumentMemory), "memory was not given back")
+	require.True(t, r.handler.responseMemory.TryAcquire(maxDocumentMemory), "memory was not given back")
 	require.True(t, r.handler.listers.TryAcquire(maxListers), "a refused listing kept its turn")
 
-	w := r.owner.connect().begin("GET /bucket", -1, "Padding: "+strings.Repeat("x", MaxHeaderBytes+8<<10))
+	w := r.owner.connect().begin("GET /bucket", -1, "Padding: "+strings.Repeat("x", maxHeaderBytes+8<<10))
 	line, err := w.reader.ReadString('\n')
 	require.NoError(t, err)
 	require.Contains(t, line, "431")

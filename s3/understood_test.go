@@ -52,13 +52,13 @@ func TestWhatIsRepeatedIsBounded(t *testing.T) {
 	quotes := func(n int) string { return strings.Repeat(`"`, n) }
 	for _, path := range []string{"/none/" + quotes(60_000), "/" + quotes(60_000), "/none/" + quotes(1024)} {
 		a := r.anonymous.connect().send("GET " + path + " HTTP/1.1\r\nHost: x\r\n\r\n").answer()
-		require.Less(t, len(a.fails(404, "NoSuchBucket").body), SmallDocumentBytes)
+		require.Less(t, len(a.fails(404, "NoSuchBucket").body), smallDocumentBytes)
 	}
 	c.do("PUT /echo", "").ok()
 	c.do("GET /echo", "", "Host: "+strings.Repeat("a", 300)).fails(400, "InvalidURI")
 	cors := "<CORSConfiguration><CORSRule><AllowedOrigin>*</AllowedOrigin><AllowedMethod>" + quotes(30_000) +
 		"</AllowedMethod></CORSRule></CORSConfiguration>"
-	require.Less(t, len(c.doDigested("PUT /echo?cors", cors).is(400).body), SmallDocumentBytes)
+	require.Less(t, len(c.doDigested("PUT /echo?cors", cors).is(400).body), smallDocumentBytes)
 
 	c.do("PUT /echo/key", "data").ok()
 	c.doDigested("POST /echo?delete", deletion("key", quotes(1025))).fails(400, "KeyTooLongError")
@@ -66,10 +66,10 @@ func TestWhatIsRepeatedIsBounded(t *testing.T) {
 	c.doDigested("POST /echo?delete", long).fails(400, "InvalidArgument")
 
 	batch := deletion(append(slices.Repeat([]string{quotes(1024)}, 20), "key")...)
-	require.True(t, r.handler.responseMemory.TryAcquire(MaxDocumentMemory-int64(len(batch))))
+	require.True(t, r.handler.responseMemory.TryAcquire(maxDocumentMemory-int64(len(batch))))
 	c.doDigested("POST /echo?delete", batch).fails(503, "SlowDown")
 	c.do("GET /echo/key", "").holds("data")
-	r.handler.responseMemory.Release(MaxDocumentMemory - int64(len(batch)))
+	r.handler.responseMemory.Release(maxDocumentMemory - int64(len(batch)))
 	require.Len(t, c.doDigested("POST /echo?delete", batch).ok().texts("Deleted"), 21)
 }
 

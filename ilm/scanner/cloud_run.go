@@ -26,7 +26,7 @@ func (s *Service) runLanes(ctx context.Context) {
 			shifts.Go(func() {
 				defer l.turn.Unlock()
 				err := s.runLane(ctx, l)
-				if err != nil && ctx.Err() == nil && !errors.Is(err, ErrReplaced) && !s.outage(err) {
+				if err != nil && ctx.Err() == nil && !errors.Is(err, errReplaced) && !s.outage(err) {
 					s.cfg.Log.Warn("ILM cannot work on a cloud pool", "error", err)
 					sleep(ctx, firstCloudRetry, nil)
 				}
@@ -95,7 +95,7 @@ func (s *Service) runLane(ctx context.Context, l *lane) error {
 				move := &cloudMove{worker: w.fork(), lane: l}
 				crew.Go(func() {
 					err := move.run(ctx, job)
-					l.finish(job, err, err != nil && (ctx.Err() != nil || errors.Is(err, ErrReplaced)), s.cfg.Now())
+					l.finish(job, err, err != nil && (ctx.Err() != nil || errors.Is(err, errReplaced)), s.cfg.Now())
 				})
 			case more:
 			case idle:

@@ -251,7 +251,7 @@ func TestANewPolicyStopsAnUpload(t *testing.T) {
 		r.keepIn(coded)
 	})
 	_, err := r.RunOnce(r.ctx)
-	require.ErrorIs(t, err, ErrReplaced)
+	require.ErrorIs(t, err, errReplaced)
 	<-applied
 	r.requireSettles()
 	r.clearUp()

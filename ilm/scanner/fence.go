@@ -9,8 +9,8 @@ import (
 	"sgd/internal/meta/tables"
 )
 
-// ErrReplaced reports work that was stopped because its policy is being replaced.
-var ErrReplaced = errors.New("the ILM policy has been replaced")
+// errReplaced reports work that was stopped because its policy is being replaced.
+var errReplaced = errors.New("the ILM policy has been replaced")
 
 // revisionKey is in each partition. Its counter is the latest revision of the policy that it has heard of.
 const revisionKey = string(tables.ILMRevision)
@@ -18,7 +18,7 @@ const revisionKey = string(tables.ILMRevision)
 // underPolicy returns a context whose changes to objects are refused once a later policy is in force. That stops
 // work on other nodes, such as that of a node which has not noticed that it no longer leads.
 func underPolicy(ctx context.Context, revision uint64) context.Context {
-	return meta.Fenced(ctx, []byte(revisionKey), int64(revision), ErrReplaced)
+	return meta.Fenced(ctx, []byte(revisionKey), int64(revision), errReplaced)
 }
 
 // shutOutEarlier tells every partition of a revision.
@@ -26,10 +26,10 @@ func (s *Service) shutOutEarlier(ctx context.Context, revision uint64) (failure 
 	for _, group := range s.cfg.Storage.Meta.Partitions() {
 		err := group.Update(ctx, []byte(revisionKey), func(txn *meta.Txn) error {
 			txn.AllowWhenFull()
-			txn.Fence([]byte(revisionKey), int64(revision), ErrReplaced)
+			txn.Fence([]byte(revisionKey), int64(revision), errReplaced)
 			return nil
 		})
-		if !errors.Is(err, ErrReplaced) {
+		if !errors.Is(err, errReplaced) {
 			failure = errors.Join(failure, err)
 		}
 	}
@@ -54,7 +54,7 @@ func (f *fence) work(ctx context.Context, act func(context.Context) error) error
 	defer f.working.RUnlock()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(f.era, func() { cancel(ErrReplaced) })()
+	defer context.AfterFunc(f.era, func() { cancel(errReplaced) })()
 	return act(ctx)
 }
 

@@ -254,7 +254,7 @@ func TestReplacedPolicyIsNotActedOn(t *testing.T) {
 		}
 	}
 	counts, err := r.RunOnce(r.ctx)
-	require.ErrorIs(t, err, ErrReplaced)
+	require.ErrorIs(t, err, errReplaced)
 	require.NoError(t, <-replaced)
 	require.Zero(t, counts.Moved.Objects+counts.Deleted.Objects)
 	require.Equal(t, "3 copies on flash", r.where(first, numbered("k", 0)))

@@ -172,7 +172,7 @@ func (s *Service) repeat(
 		if !worked {
 			pause = max(pause, s.cfg.Storage.Segments.RestAfter(time.Since(began)))
 		}
-		if err != nil && ctx.Err() == nil && !errors.Is(err, ErrReplaced) && !s.outage(err) && err.Error() != reported {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, errReplaced) && !s.outage(err) && err.Error() != reported {
 			reported = err.Error()
 			s.cfg.Log.Warn("ILM cannot "+what, "error", err)
 		}

@@ -80,7 +80,7 @@ func (s *Service) work(ctx context.Context, job func(context.Context, *worker) e
 func (w *worker) check(ctx context.Context) error {
 	policy, err := w.active()
 	if err == nil && policy.Revision != w.policy.Revision {
-		err = ErrReplaced
+		err = errReplaced
 	}
 	return cmp.Or(context.Cause(ctx), err)
 }

@@ -42,8 +42,8 @@ var (
 	ErrNoBackend = errors.New("no backend takes the request")
 	// ErrNoMemory is ErrNoBackend for a request that Reserve has refused.
 	ErrNoMemory = errors.New("there is no memory to pass the request on")
-	// ErrLost reports a request that may or may not have been carried out.
-	ErrLost = errors.New("the backend was lost during the request")
+	// errLost reports a request that may or may not have been carried out.
+	errLost = errors.New("the backend was lost during the request")
 )
 
 // Backend is somewhere to send requests.
@@ -119,7 +119,7 @@ func (p *Proxy[ID]) Serve(w http.ResponseWriter, r *http.Request, note []byte) e
 		case lost:
 			if losses++; !isRead(r) || losses == maxReadAttempts {
 				w.Header().Set("Connection", "close")
-				return fmt.Errorf("%w: %w", ErrLost, err)
+				return fmt.Errorf("%w: %w", errLost, err)
 			}
 		}
 	}

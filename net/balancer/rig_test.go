@@ -58,7 +58,7 @@ func (b *backend) dial(ctx context.Context) (net.Conn, error) {
 	return conn, err
 }
 
-// rig is a proxy with backends that share a handler. It answers ErrNoBackend with 503, and ErrLost with 502.
+// rig is a proxy with backends that share a handler. It answers ErrNoBackend with 503, and errLost with 502.
 type rig struct {
 	t        *testing.T
 	backends []*backend
@@ -103,7 +103,7 @@ func (g *rig) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch err := g.proxy.Serve(w, r, []byte(testNote)); {
 	case errors.Is(err, ErrNoBackend):
 		w.WriteHeader(http.StatusServiceUnavailable)
-	case errors.Is(err, ErrLost):
+	case errors.Is(err, errLost):
 		w.WriteHeader(http.StatusBadGateway)
 	}
 }

@@ -62,7 +62,7 @@ func parse(t *testing.T, text string) (settings Settings) {
 func (m *machine) reconcile(text string) []string {
 	m.t.Helper()
 	settings := parse(m.t, text)
-	require.NoError(m.t, settings.Validate())
+	require.NoError(m.t, settings.validate())
 	steps := m.pass(settings)
 	require.Empty(m.t, m.pass(settings), "after %q", steps)
 	return steps

@@ -70,7 +70,7 @@ func New(options Options) *Reconciler {
 // running. What the kernel refuses is not an error but a problem in Status, and is tried again. The caller does not
 // change the settings afterwards.
 func (r *Reconciler) Apply(ctx context.Context, settings Settings) error {
-	if err := settings.Validate(); err != nil {
+	if err := settings.validate(); err != nil {
 		return err
 	}
 	c := change{settings, make(chan struct{})}

@@ -35,8 +35,8 @@ type Mistake struct {
 
 func (m Mistake) Error() string { return m.Key + ": " + m.Message }
 
-// Validate joins the Mistakes into one error.
-func (s Settings) Validate() error {
+// validate joins the Mistakes into one error.
+func (s Settings) validate() error {
 	var all []error
 	for _, mistake := range s.Mistakes() {
 		all = append(all, mistake)

@@ -49,13 +49,13 @@ func TestMistakesNameTheirKey(t *testing.T) {
 		{"ntp: {servers: ['time.example.com iburst']}", "ntp.servers[0]: "},
 		{"ntp: {servers: [10.0.0.256]}", "ntp.servers[0]: "},
 	} {
-		require.ErrorContains(t, parse(t, c.settings).Validate(), c.want, c.settings)
+		require.ErrorContains(t, parse(t, c.settings).validate(), c.want, c.settings)
 	}
 	for _, settings := range []string{
 		grid("addresses: [10.1.0.0/31], gateways: [10.1.0.1]"),
 		grid("dhcp: true, addresses: ['fd01::2/64'], gateways: ['fe80::1'], routes: [{to: 10.9.0.0/16}]"),
 		"ntp: {servers: [0.pool.example.org, 10.0.0.1, 'fd00::1']}",
 	} {
-		require.NoError(t, parse(t, settings).Validate())
+		require.NoError(t, parse(t, settings).validate())
 	}
 }

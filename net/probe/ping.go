@@ -18,8 +18,8 @@ const (
 	roundTrips  = 10
 )
 
-// ErrNoAnswer means that the host answers no ping, so that the path's MTU cannot be found.
-var ErrNoAnswer = errors.New("the host does not answer a ping")
+// errNoAnswer means that the host answers no ping, so that the path's MTU cannot be found.
+var errNoAnswer = errors.New("the host does not answer a ping")
 
 // PingResult sums up a ping. The times are 0 if nothing was received.
 type PingResult struct {
@@ -97,7 +97,7 @@ func largest(low, high int, passes func(size int) (bool, error)) (int, error) {
 	if ok, err := passes(low); err != nil {
 		return 0, err
 	} else if !ok {
-		return 0, ErrNoAnswer
+		return 0, errNoAnswer
 	}
 	for likely := []int{high, 1500, 1501}; low < high; {
 		size := (low + high + 1) / 2

@@ -33,7 +33,7 @@ func TestLargestFindsEverySize(t *testing.T) {
 		}
 	}
 	_, err := largest(smallPacket, 9000, func(int) (bool, error) { return false, nil })
-	require.ErrorIs(t, err, ErrNoAnswer)
+	require.ErrorIs(t, err, errNoAnswer)
 }
 
 func TestOpenPort(t *testing.T) {

@@ -166,13 +166,13 @@ func TestBadBodies(t *testing.T) {
 		{unsignedPut, unsigned("crc32", "crc32c"), malformedTrailer},
 		{unsignedPut, unsigned("x-amz-checksum-crc32:y/Q5Jg==\r\n", ""), malformedTrailer},
 		{unsignedPut, unsigned("==\r\n", "==\r\nx-amz-acl:private\r\n"), malformedTrailer},
-		{unsignedPut, unsignedWire + strings.Repeat(crlf, MaxFramingBytes), malformedTrailer},
+		{unsignedPut, unsignedWire + strings.Repeat(crlf, maxFramingBytes), malformedTrailer},
 		{unsignedPut, unsigned("4\r\n", "3\r\n"), incompleteBody},
 		{unsignedPut, unsigned("4\r\n", "+4\r\n"), incompleteBody},
 		{unsignedPut, unsigned("4\r\n", "4\n"), incompleteBody},
 		{unsignedPut, unsigned("4\r\n", "4;chunk-signature=0\r\n"), incompleteBody},
 		{unsignedPut, unsigned("4\r\n", "ffffffffffffffff\r\n"), incompleteBody},
-		{unsignedPut, strings.Repeat("0", MaxFramingBytes) + unsignedWire, incompleteBody},
+		{unsignedPut, strings.Repeat("0", maxFramingBytes) + unsignedWire, incompleteBody},
 		{edited(t, unsignedPut, ": 9", ": 8"), unsignedWire, incompleteBody},
 		{edited(t, unsignedPut, ": 9", ": 10"), unsignedWire, incompleteBody},
 		{edited(t, unsignedPut, ": 9", ": 0"), "", incompleteBody},
@@ -283,7 +283,7 @@ func TestLargeChunkIsNotBuffered(t *testing.T) {
 	for taken := step; taken <= size; taken += step {
 		_, err := io.CopyN(io.Discard, body, step)
 		require.NoError(t, err)
-		require.Less(t, len(text)-wire.Len(), taken+2*MaxFramingBytes)
+		require.Less(t, len(text)-wire.Len(), taken+2*maxFramingBytes)
 	}
 	_, err = body.Read(make([]byte, 1))
 	require.Equal(t, io.EOF, err)

@@ -12,8 +12,8 @@ import (
 	"sgd/internal/checksum"
 )
 
-// MaxFramingBytes bounds a chunk's header line, and all that follows the last chunk's.
-const MaxFramingBytes = 1024
+// maxFramingBytes bounds a chunk's header line, and all that follows the last chunk's.
+const maxFramingBytes = 1024
 
 const (
 	chunkAlgorithm   = "AWS4-HMAC-SHA256-PAYLOAD"
@@ -45,7 +45,7 @@ type chunkReader struct {
 
 func newChunkReader(r *Request, p payload, trailing checksum.Algorithm) *chunkReader {
 	// Reads larger than the buffer go past it, so data is not copied here.
-	c := &chunkReader{wire: bufio.NewReaderSize(r.http.Body, MaxFramingBytes), hasTrailer: p.trailer, trailing: trailing}
+	c := &chunkReader{wire: bufio.NewReaderSize(r.http.Body, maxFramingBytes), hasTrailer: p.trailer, trailing: trailing}
 	if p.signed {
 		c.chain = &signatureChain{
 			signer: r.key.signer(), timestamp: r.timestamp, scope: r.scope, previous: r.signature, data: sha256.New(),
@@ -134,9 +134,9 @@ func (c *chunkReader) verifyChunk() error {
 
 // readEnd verifies all that follows the last chunk's header, up to the end of the HTTP body.
 func (c *chunkReader) readEnd() error {
-	raw, err := c.wire.Peek(MaxFramingBytes)
+	raw, err := c.wire.Peek(maxFramingBytes)
 	if err == nil {
-		return malformedTrailer.errorf("The last chunk is followed by %d bytes or more.", MaxFramingBytes)
+		return malformedTrailer.errorf("The last chunk is followed by %d bytes or more.", maxFramingBytes)
 	} else if err != io.EOF {
 		return readFailure(err)
 	}

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/net/http/httpguts"
 )
 
-// MaxFormBytes bounds all that precedes the file in a POST upload, also after ${filename} is filled in.
-const MaxFormBytes = 64 << 10
+// maxFormBytes bounds all that precedes the file in a POST upload, also after ${filename} is filled in.
+const maxFormBytes = 64 << 10
 
 // Field names, spelled as Form.Fields holds them. Those of V4 are the same as in a presigned query.
 const (
@@ -53,7 +53,7 @@ func (r *Request) ReadForm(bucket string) (*Form, error) {
 		return nil, preconditionFailed.errorf("A POST upload must have the Content-Type multipart/form-data.")
 	}
 	f := &Form{Fields: http.Header{}, sizes: anySize()}
-	wire := &formLimiter{source: r.http.Body, left: MaxFormBytes}
+	wire := &formLimiter{source: r.http.Body, left: maxFormBytes}
 	file, err := f.readFields(multipart.NewReader(wire, params["boundary"]))
 	if err != nil {
 		return nil, wire.explain(err)
@@ -113,7 +113,7 @@ func (f *Form) fillFilename(filename string) error {
 	size := 0
 	for name, values := range f.Fields {
 		size += len(values[0]) + strings.Count(values[0], filenameVariable)*(len(filename)-len(filenameVariable))
-		if size > MaxFormBytes {
+		if size > maxFormBytes {
 			return errFormTooLarge()
 		}
 		values[0] = strings.ReplaceAll(values[0], filenameVariable, filename)
@@ -214,5 +214,5 @@ func (l *formLimiter) explain(err error) error {
 }
 
 func errFormTooLarge() error {
-	return formTooLarge.errorf("The fields before the file are larger than %d bytes.", MaxFormBytes)
+	return formTooLarge.errorf("The fields before the file are larger than %d bytes.", maxFormBytes)
 }

@@ -8,13 +8,13 @@ import (
 
 // Limits on what a request claims.
 const (
-	// MaxSkew is how far the time of signing may be from the server's clock.
-	MaxSkew = 15 * time.Minute
-	// MaxPresignedLife is the longest that a V4 presigned URL may be valid. V2 has no such limit.
-	MaxPresignedLife = 7 * 24 * time.Hour
-	// MaxAccessKeyLength and MaxRegionLength are in bytes.
-	MaxAccessKeyLength = 128
-	MaxRegionLength    = 64
+	// maxSkew is how far the time of signing may be from the server's clock.
+	maxSkew = 15 * time.Minute
+	// maxPresignedLife is the longest that a V4 presigned URL may be valid. V2 has no such limit.
+	maxPresignedLife = 7 * 24 * time.Hour
+	// maxAccessKeyLength and maxRegionLength are in bytes.
+	maxAccessKeyLength = 128
+	maxRegionLength    = 64
 )
 
 // Mechanism is the way in which a request is signed.
@@ -116,10 +116,10 @@ func (r *Request) parseAuthorization(authorization string) error {
 func (r *Request) presigned() bool { return r.Mechanism == V4Presigned || r.Mechanism == V2Presigned }
 
 func (r *Request) checkTime(now time.Time) error {
-	early := r.signedAt.After(now.Add(MaxSkew))
+	early := r.signedAt.After(now.Add(maxSkew))
 	switch {
 	case !r.presigned():
-		if early || r.signedAt.Before(now.Add(-MaxSkew)) {
+		if early || r.signedAt.Before(now.Add(-maxSkew)) {
 			return timeTooSkewed.errorf("The request was signed at %s, but the server's time is %s.",
 				r.signedAt.Format(time.RFC3339), now.UTC().Format(time.RFC3339))
 		}

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// MaxQueryParams is the most parameters that a query may have.
-const MaxQueryParams = 256
+// maxQueryParams is the most parameters that a query may have.
+const maxQueryParams = 256
 
 // Target is the path and query of a request.
 type Target struct {
@@ -52,8 +52,8 @@ func ParseQuery(raw string) (Query, error) {
 		return nil, nil
 	}
 	count := strings.Count(raw, "&") + 1
-	if count > MaxQueryParams {
-		return nil, invalidArgument.errorf("The query has more than %d parameters.", MaxQueryParams)
+	if count > maxQueryParams {
+		return nil, invalidArgument.errorf("The query has more than %d parameters.", maxQueryParams)
 	}
 	query := make(Query, 0, count)
 	for pair := range strings.SplitSeq(raw, "&") {

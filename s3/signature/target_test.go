@@ -29,7 +29,7 @@ func TestParseQuery(t *testing.T) {
 
 	for raw, want := range map[string]code{
 		"a=%zz": invalidURI, "%=1": invalidURI, "a=1&%61=2": invalidArgument,
-		strings.Repeat("a&", MaxQueryParams-1) + "a": passes, strings.Repeat("a&", MaxQueryParams) + "a": invalidArgument,
+		strings.Repeat("a&", maxQueryParams-1) + "a": passes, strings.Repeat("a&", maxQueryParams) + "a": invalidArgument,
 	} {
 		_, err := ParseQuery(raw)
 		requireCode(t, want, err, raw)

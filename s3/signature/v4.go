@@ -77,7 +77,7 @@ func (r *Request) parseV4Query() error {
 	if r.signedAt, ok = parseTimestamp(r.timestamp); !ok {
 		return queryMalformed.errorf("%s must have the form YYYYMMDDTHHMMSSZ.", paramDate)
 	}
-	const maxSeconds = int64(MaxPresignedLife / time.Second)
+	const maxSeconds = int64(maxPresignedLife / time.Second)
 	seconds, ok := parseCount(query.Get(paramExpires))
 	if !ok || seconds > maxSeconds {
 		return queryMalformed.errorf("%s must be a number of seconds from 0 to %d.", paramExpires, maxSeconds)
@@ -110,8 +110,8 @@ func (c *Claim) parseCredential(credential, timestamp string, malformed code) er
 	switch day, region, service, terminator := parts[0], parts[1], parts[2], parts[3]; {
 	case day != signedDay:
 		return malformed.errorf("The credential's date %.16q is not the request's date %s.", day, signedDay)
-	case len(region) > MaxRegionLength || !httpguts.ValidHeaderFieldValue(region):
-		return malformed.errorf("The credential's region must be text of at most %d bytes.", MaxRegionLength)
+	case len(region) > maxRegionLength || !httpguts.ValidHeaderFieldValue(region):
+		return malformed.errorf("The credential's region must be text of at most %d bytes.", maxRegionLength)
 	case service != "s3":
 		return malformed.errorf("The credential's service is %.32q, but must be s3.", service)
 	case terminator != "aws4_request":

@@ -9,7 +9,7 @@ import (
 type Secrets func(accessKey string) (secret string, found bool, err error)
 
 func (s Secrets) of(accessKey string) (string, error) {
-	if len(accessKey) <= MaxAccessKeyLength {
+	if len(accessKey) <= maxAccessKeyLength {
 		secret, found, err := s(accessKey)
 		// Anyone could sign with an empty secret.
 		if err != nil || found && secret != "" {
