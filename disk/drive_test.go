@@ -20,7 +20,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
+	"sgd/internal/simdisk"
 )
 
 const driveSize = 64 << 20

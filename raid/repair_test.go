@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
+	"sgd/internal/simdisk"
 	"sgd/raid"
 )
 

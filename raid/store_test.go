@@ -14,7 +14,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
+	"sgd/internal/simdisk"
 	"sgd/raid"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
 	"sgd/internal/heal"
 	"sgd/internal/meta"
 	"sgd/internal/meta/superblock"
+	"sgd/internal/simdisk"
 	"sgd/internal/storage"
 	"sgd/internal/storagetest"
 	"sgd/raid"

@@ -11,9 +11,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/simdisk"
 	"sgd/internal/meta"
 	"sgd/internal/roster"
+	"sgd/internal/simdisk"
 	"sgd/internal/storagetest"
 )
 

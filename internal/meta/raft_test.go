@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/simdisk"
 	"sgd/internal/meta"
+	"sgd/internal/simdisk"
 	"sgd/internal/storagetest"
 )
 

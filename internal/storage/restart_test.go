@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
 	"sgd/internal/meta"
 	"sgd/internal/meta/superblock"
+	"sgd/internal/simdisk"
 	"sgd/internal/storagetest"
 	"sgd/raid"
 )

@@ -22,8 +22,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
 	"sgd/ilm"
+	"sgd/internal/simdisk"
 	"sgd/internal/storage"
 )
 

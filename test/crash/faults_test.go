@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
 	"sgd/internal/meta/superblock"
+	"sgd/internal/simdisk"
 	"sgd/internal/storage"
 )
 

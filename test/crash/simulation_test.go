@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/simdisk"
 	"sgd/internal/object"
+	"sgd/internal/simdisk"
 	"sgd/internal/storagetest"
 )
 

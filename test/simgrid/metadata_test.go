@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"sgd/disk/simdisk"
 	"sgd/internal/meta"
 	"sgd/internal/roster"
+	"sgd/internal/simdisk"
 	"sgd/internal/storage"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sgd/disk"
-	"sgd/disk/simdisk"
 	"sgd/ilm"
 	"sgd/internal/meta"
 	"sgd/internal/roster"
+	"sgd/internal/simdisk"
 	"sgd/internal/storage"
 	"sgd/internal/storagetest"
 	"sgd/raid"
