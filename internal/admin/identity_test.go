@@ -62,6 +62,8 @@ func TestTheReadOnlyRoleSeesOnlyHowManyWarningsATenantsDirectoryHas(t *testing.T
 	require.Equal(t, []string{`the group "payroll" is no longer in the directory`}, full.Status.Warnings)
 
 	alerts := services.Federation.Alerts()
-	require.Len(t, alerts, 1)
-	require.NotContains(t, alerts[0].Message+alerts[0].Action, "payroll", "every role sees the alerts")
+	require.Len(t, alerts, 2, "the source is empty, and incomplete")
+	for _, a := range alerts {
+		require.NotContains(t, a.Message+a.Action, "payroll", "every role sees the alerts")
+	}
 }
