@@ -10,8 +10,8 @@ import (
 	"sgd/internal/object"
 	"sgd/internal/platform"
 	"sgd/internal/platform/crossgrid"
+	"sgd/internal/query/budget"
 	"sgd/internal/tenant"
-	"sgd/s3/internal/query/budget"
 )
 
 // Gate lets a node refuse new requests, and know when the earlier ones have ended.

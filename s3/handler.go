@@ -25,8 +25,8 @@ import (
 
 	"sgd/internal/admission"
 	"sgd/internal/object"
+	"sgd/internal/query/budget"
 	"sgd/internal/xmldoc"
-	"sgd/s3/internal/query/budget"
 	"sgd/s3/policy"
 	"sgd/s3/signature"
 )

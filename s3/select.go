@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"sgd/internal/object"
+	"sgd/internal/query"
+	"sgd/internal/query/events"
+	"sgd/internal/query/fault"
+	"sgd/internal/query/record"
 	"sgd/internal/tenant"
-	"sgd/s3/internal/query"
-	"sgd/s3/internal/query/events"
-	"sgd/s3/internal/query/fault"
-	"sgd/s3/internal/query/record"
 )
 
 const (

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"strings"
 
+	"sgd/internal/query"
+	"sgd/internal/query/csv"
+	"sgd/internal/query/fault"
+	"sgd/internal/query/sql"
+	"sgd/internal/query/text"
 	"sgd/internal/xmldoc"
-	"sgd/s3/internal/query"
-	"sgd/s3/internal/query/csv"
-	"sgd/s3/internal/query/fault"
-	"sgd/s3/internal/query/sql"
-	"sgd/s3/internal/query/text"
 )
 
 const (

@@ -21,11 +21,11 @@ import (
 
 	"sgd/internal/grid"
 	"sgd/internal/object"
+	"sgd/internal/query/budget"
+	"sgd/internal/query/sql"
 	"sgd/internal/querytest"
 	"sgd/internal/storagetest"
 	"sgd/internal/tenant"
-	"sgd/s3/internal/query/budget"
-	"sgd/s3/internal/query/sql"
 )
 
 const (

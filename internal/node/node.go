@@ -41,13 +41,13 @@ import (
 	"sgd/internal/platform"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
+	"sgd/internal/query/budget"
 	"sgd/internal/roster"
 	"sgd/internal/secret"
 	"sgd/internal/statedir"
 	"sgd/internal/storage"
 	"sgd/internal/tenant"
 	"sgd/internal/yield"
-	"sgd/s3/internal/query/budget"
 	"sgd/systemd"
 )
 
