@@ -102,7 +102,11 @@ func ParsePlan(name string, text []byte) (Plan, error) {
 	return plan, nil
 }
 
-var secretLine = regexp.MustCompile(`password|join|sgd-[\w-]{20}`)
+var (
+	secretLine = regexp.MustCompile(`password|join|sgd-[\w-]{20}`)
+	// missingKey quotes nothing of the file, whatever line it names.
+	missingKey = regexp.MustCompile(`^key "\w+" is missing;`)
+)
 
 // withoutSecrets keeps a mistyped line from being quoted to the log, and to a screen that anybody can read.
 func withoutSecrets(err error, text []byte) error {
@@ -116,7 +120,7 @@ func withoutSecrets(err error, text []byte) error {
 	found, ok := errors.AsType[*yamlfile.Error](err)
 	plain, _ := yamlfile.DecodeText("", text) // What is not text has no lines to quote.
 	lines := strings.Split(strings.ToLower(string(plain)), "\n")
-	if !ok || found.Line < 1 || found.Line > len(lines) {
+	if !ok || found.Line < 1 || found.Line > len(lines) || missingKey.MatchString(found.Message) {
 		return err
 	}
 	// Lines that are not KEY: VALUE run together into one value, which is quoted as that of the first.

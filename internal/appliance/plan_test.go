@@ -194,3 +194,9 @@ func TestOnlyTheUnfinishedNodesDrivesAreLeftovers(t *testing.T) {
 	})
 	require.Equal(t, []bool{true, true, false}, []bool{drives[0].Blank(), drives[1].Blank(), drives[2].Blank()})
 }
+
+func TestAMissingKeyIsNamedAlsoBesideASecret(t *testing.T) {
+	_, err := ParsePlan("p", []byte("password: correct horse\nallDrives: {count: 1}\n"))
+	require.ErrorContains(t, err, `key "name" is missing`)
+	require.NotContains(t, err.Error(), "horse")
+}

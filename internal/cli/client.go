@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -41,6 +43,9 @@ func (a *app) loadConfig() (*config.Config, error) {
 	if errors.Is(err, fs.ErrNotExist) && a.namedConfig() == "" {
 		return nil, fmt.Errorf("no configuration file: give --config FILE, set %s, or make a node with 'sgd init' (%w)",
 			configVariable, err)
+	}
+	if errors.Is(err, syscall.EISDIR) {
+		return nil, fmt.Errorf("%w: name the configuration file, such as %s", err, filepath.Join(path, "sgd.yaml"))
 	}
 	return settings, err
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"net"
 	"os"
 	"path/filepath"
 	"testing"
@@ -42,6 +43,12 @@ func TestInitServeAndStatus(t *testing.T) {
 	code, stdout, _ := s.run("status", "--json", "--timeout", "1ms")
 	require.Equal(t, exitDown, code)
 	require.Equal(t, admin.StateDown, decoded[admin.Status](t, stdout).State)
+
+	taken, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer taken.Close()
+	s.fails(exitFailure, "takes a free one", "demo --drive-size 64MiB"+anyPorts+"--http "+taken.Addr().String(),
+		"--dir", at("demo"))
 
 	waited := make(chan int)
 	go func() {

@@ -90,6 +90,7 @@ func TestFilesAreReadAsPeopleSaveThem(t *testing.T) {
 		{(*app).readAuthorities, string(ca[:100]) + "\n" + string(ca), "cut short or damaged"},
 		{trimmedPolicy, "{\n“Statement”: []}", "line 2: found the quote “"},
 		{trimmedPolicy, "{\"Statement\":\n\u00a0[]}", "line 2: found the invisible character U+00A0"},
+		{trimmedPolicy, "```json\n{}\n```", "line 1: found a Markdown code fence"},
 		{trimmedPolicy, "{\n// all\n}", "line 2: JSON has no comments"},
 		{trimmedPolicy, "{\"Statement\": [{},\n]}", "line 2: JSON has no comma before ]"},
 	} {

@@ -121,10 +121,13 @@ func (p nodePlan) carryOut(work func() error) error {
 	if p.text == nil {
 		return work()
 	}
-	if err := os.MkdirAll(filepath.Dir(p.path), configDirMode); err != nil {
-		return err
+	err := os.MkdirAll(filepath.Dir(p.path), configDirMode)
+	if err == nil {
+		err = atomicfile.Write(p.path, p.text, configMode)
 	}
-	if err := atomicfile.Write(p.path, p.text, configMode); err != nil {
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w: run this command as root, or give a --config and a --state-dir that you can write", err)
+	} else if err != nil {
 		return err
 	}
 	if err := work(); err != nil {

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"time"
 
@@ -62,21 +61,13 @@ func Main(ctx context.Context, args []string, env Env) int {
 	root := a.rootCommand()
 	root.SetArgs(append([]string{}, args...)) // For nil, cobra would read os.Args.
 	cmd, err := root.ExecuteContextC(ctx)
-	return a.report(cmd, err)
+	return a.report(cmd, adviseOnPorts(cmd, err))
 }
 
 const rootHelp = `A storage appliance that serves StorageGRID's S3 API from raw drives.
 
 To try it without root, run 'sgd demo --dir demo'. For a real node, 'sgd init' formats the drives and
 'sgd serve' runs it. Most other commands call the running node, which they find through --config.`
-
-// explainFlagError names a mistyped command in place of its flags, which the parent cannot know.
-func explainFlagError(cmd *cobra.Command, err error) error {
-	if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
-		return unknownCommand(cmd, args[0])
-	}
-	return err
-}
 
 func (a *app) rootCommand() *cobra.Command {
 	root := parentCommand("sgd", "A storage appliance that serves StorageGRID's S3 API from raw drives",
@@ -106,7 +97,8 @@ func (a *app) rootCommand() *cobra.Command {
 		a.consoleCommand(),
 		a.applianceCommand(),
 	)
-	root.Long = rootHelp
+	root.Long, root.Version = rootHelp, a.build().String()
+	root.Flags().Bool("version", false, "print this program's version") // Cobra's own would take -v too.
 	root.SetFlagErrorFunc(explainFlagError)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)
@@ -115,7 +107,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().StringVar(&a.configFlag, "config", "",
 		"the node's configuration `file` (default $"+configVariable+", or else "+ServiceConfig+")")
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		err := checkFlags(cmd)
 		a.started = err == nil
 		return err
 	}
@@ -175,26 +167,6 @@ func parentCommand(name, short string, children ...*cobra.Command) *cobra.Comman
 	}
 	cmd.AddCommand(children...)
 	return cmd
-}
-
-func unknownCommand(parent *cobra.Command, name string) error {
-	if similar := parent.SuggestionsFor(name); len(similar) > 0 {
-		return fmt.Errorf("unknown command %q: did you mean %q?", name, similar[0])
-	}
-	return fmt.Errorf("unknown command %q", name)
-}
-
-// synonyms are the words that people try for a command of that name.
-func synonyms(name string) []string {
-	for _, words := range [][]string{
-		{"add", "create", "new"}, {"delete", "remove", "rm"}, {"set", "update", "edit"},
-		{"show", "status", "settings", "get"}, {"list", "ls", "nodes"},
-	} {
-		if slices.Contains(words, name) {
-			return words
-		}
-	}
-	return nil
 }
 
 // argsFromUse accepts exactly the arguments that the command's Use line names, and says which are missing.

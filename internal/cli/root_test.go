@@ -12,14 +12,16 @@ import (
 func TestMistakesInTheCommandLine(t *testing.T) {
 	s := &shell{t: t}
 	for line, message := range map[string]string{
-		"tenants":                              `did you mean "tenant"?`,
-		"tenant add a --quota 1TB":             `did you mean "create"?`,
-		"ilm status":                           `did you mean "show"?`,
-		"tenant user frob":                     `unknown command "frob"`,
-		"tenant user add":                      "missing TENANT and USER",
-		"tenant create two words":              `unexpected argument "words"`,
-		"tenant set a --select false":          "--flag=false",
-		"tenant set a":                         "at least one of the flags",
+		"tenants":                     `did you mean "tenant"?`,
+		"tenant add a --quota 1TB":    `did you mean "create"?`,
+		"ilm status":                  `did you mean "show"?`,
+		"tenant user frob":            `unknown command "frob"`,
+		"tenant user add":             "missing TENANT and USER",
+		"tenant create two words":     `unexpected argument "words"`,
+		"tenant set a --select false": "--flag=false",
+		"tenant set a":                "give at least one of --name, --quota,",
+		"demo":                        "missing --dir\n",
+		"tenant group add a b --policy full --policy-file x": "give only one of --policy, --policy-file\n",
 		"tenant list --jsno":                   "unknown flag",
 		"tenant create a --quota 0":            "for no quota, write none",
 		"tenant create a --quota 10G":          "ambiguous",
@@ -30,6 +32,8 @@ func TestMistakesInTheCommandLine(t *testing.T) {
 		s.fails(exitUsage, message, line)
 	}
 	require.Contains(t, s.ok(""), "tenant")
+	require.Contains(t, s.ok("--version"), jsonOf[build](s, "version").Version)
+	s.fails(exitFailure, "name the configuration file", "tenant list --config", t.TempDir())
 }
 
 func TestACommandChoosesItsExitCode(t *testing.T) {

@@ -29,13 +29,13 @@ func (a *app) build() build {
 	return b
 }
 
+func (b build) String() string { return b.Version + " " + b.Go + " " + b.Platform }
+
 func (a *app) versionCommand() *cobra.Command {
 	return a.offerJSON(&cobra.Command{
 		Use: "version", Short: "Print this program's version", Args: argsFromUse,
 		RunE: func(*cobra.Command, []string) error {
-			return printResult(a, a.build(), func(t *table, b build) {
-				t.row("sgd " + b.Version + " " + b.Go + " " + b.Platform)
-			})
+			return printResult(a, a.build(), func(t *table, b build) { t.row("sgd " + b.String()) })
 		},
 	})
 }

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/dgraph-io/badger/v4"
@@ -72,7 +73,7 @@ func TestAKilledInitIsRunAgain(t *testing.T) {
 
 	// It takes back nothing but its own.
 	own, ownRecovery := r.settings.Drives, r.recovery
-	r.settings.Drives = append(other.settings.Drives, own...)
+	r.settings.Drives = slices.Concat(other.settings.Drives, own)
 	var occupied *disk.OccupiedError
 	require.ErrorAs(t, r.init(false), &occupied)
 	r.settings.Drives, r.recovery = own, other.recovery

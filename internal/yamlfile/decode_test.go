@@ -89,9 +89,9 @@ func TestOnlyQuotesKeepSpacesAroundAValue(t *testing.T) {
 
 func TestQuotesKeepWhatLooksPasted(t *testing.T) {
 	var got policy
-	_, err := Decode("p.yaml", []byte("tags: {a: '“x”', b: \"x\u200b\", c: it’s}"), &got)
+	_, err := Decode("p.yaml", []byte("tags: {a: '“x”', b: \"x\u200b\", c: it’s, d: 1\u00a0GB}"), &got)
 	require.NoError(t, err)
-	require.Equal(t, map[string]string{"a": "“x”", "b": "x\u200b", "c": "it’s"}, got.Tags)
+	require.Equal(t, map[string]string{"a": "“x”", "b": "x\u200b", "c": "it’s", "d": "1\u00a0GB"}, got.Tags)
 }
 
 func TestMistakes(t *testing.T) {
@@ -107,6 +107,7 @@ func TestMistakes(t *testing.T) {
 		"enabled: maybe":                      `1: enabled: found "maybe"; allowed: true, false`,
 		"account: “a”":                        `1: account: "“a”" starts with a typographic quote`,
 		"account: a\u200b":                    `1: account: "a\u200b" has the invisible character U+200B`,
+		"account: a\u00a0b":                   `1: account: "a\u00a0b" has the invisible character U+00A0`,
 		"account: [a]":                        `1: account: found a list; allowed: text`,
 		"account: !secret x":                  `1: account: "!secret" is a YAML tag`,
 		"rules: none":                         `1: rules: found "none"; allowed: a list`,

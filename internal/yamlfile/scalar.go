@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
@@ -52,15 +53,19 @@ func setScalar(node *yaml.Node, target reflect.Value) error {
 	return nil
 }
 
-// checkPasted refuses what word processors and web pages add to a value without quotes. YAML would make it a part of the
-// value, and a path or a filter would quietly be another than the one that is seen.
+// checkPasted refuses what word processors and web pages add to a value without quotes. YAML would make it a part of
+// the value, and a path or a filter would quietly be another than the one that is seen.
 func checkPasted(text string) error {
 	first, _ := utf8.DecodeRuneInString(text)
 	if strings.ContainsRune("“”„‘’‚«»", first) {
 		return fmt.Errorf(`%s starts with a typographic quote; allowed: plain quotes (" or '), `+
 			"around all of it if that character is meant", quote(text))
 	}
-	if i := strings.IndexAny(text, "\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"); i >= 0 {
+	unseen := "\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
+	if !unicode.IsDigit(first) { // Any space may part a number from its unit.
+		unseen += "\u00a0\u202f"
+	}
+	if i := strings.IndexAny(text, unseen); i >= 0 {
 		invisible, _ := utf8.DecodeRuneInString(text[i:])
 		return fmt.Errorf("%s has the invisible character %U; allowed: the value typed anew, or in quotes",
 			quote(text), invisible)

@@ -67,6 +67,8 @@ func nameSlip(err error, read, rest []byte) error {
 		return fmt.Errorf(`found the quote %c, and JSON has only the plain "`, next)
 	case unicode.IsSpace(next) || unicode.Is(unicode.Cf, next):
 		return fmt.Errorf("found the invisible character %U, and JSON has only plain spaces", next)
+	case next == '`':
+		return errors.New("found a Markdown code fence: keep only the JSON between the fences")
 	case next == '/' || next == '#':
 		return errors.New("JSON has no comments")
 	case (next == '}' || next == ']') && bytes.HasSuffix(bytes.TrimRight(read, space), []byte(",")):
