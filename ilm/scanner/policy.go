@@ -10,11 +10,12 @@ import (
 	"sgd/ilm"
 	"sgd/internal/cloud"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/yamlfile"
 )
 
 const (
-	policyKey     = "i"
+	policyKey     = string(tables.ILMPolicy)
 	policyVersion = 1
 	// maxFileName bounds the name that messages call a proposed policy by, in bytes.
 	maxFileName = 4096

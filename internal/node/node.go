@@ -28,6 +28,7 @@ import (
 	"sgd/internal/alert"
 	"sgd/internal/cloud"
 	"sgd/internal/cluster"
+	"sgd/internal/codec"
 	"sgd/internal/config"
 	"sgd/internal/drivebook"
 	"sgd/internal/endpoint"
@@ -291,6 +292,9 @@ func (n *Node) serve(ctx context.Context) error {
 	case <-n.Cluster.Removed():
 		return SetupError{roster.ErrRemoved}
 	case <-n.Storage.Meta.Damaged():
+		if err := n.Storage.Meta.Err(); codec.Newer(err) {
+			return SetupError{err}
+		}
 		return fmt.Errorf("%w. Start sgd again: it rebuilds the index from the drives", n.Storage.Meta.Err())
 	}
 }

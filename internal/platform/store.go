@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/platform/outbound"
 	"sgd/internal/platform/outbox"
 	"sgd/internal/tenant"
@@ -16,7 +17,7 @@ import (
 
 const (
 	// table, in the grid group, is followed by an account, a NUL and an endpoint's ID. Up to the ID, that is the latch.
-	table         = "P"
+	table         = string(tables.Destinations)
 	recordVersion = 1
 )
 

@@ -4,6 +4,10 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"io/fs"
+	"os"
+	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -35,5 +39,23 @@ func TestEveryTableIsInTheSwitchOfItsGroup(t *testing.T) {
 	require.Len(t, blocks, 1+len(switches))
 	for i, listed := range switches {
 		assert.ElementsMatch(t, append(blocks[1+i], blocks[0]...), listed)
+	}
+}
+
+func TestNoPackageChoosesItsOwnTable(t *testing.T) {
+	chosen := regexp.MustCompile(`(?m)^(?:const|\t) ?(?:table\w*|\w+Table|\w+Key)\b[\w, ]*= ['"]\w\w?['"]`)
+	require.Regexp(t, chosen, "\tsomeTable = 'Z'")
+	tree := os.DirFS("../../..")
+	for _, top := range []string{"internal", "ilm"} {
+		require.NoError(t, fs.WalkDir(tree, top, func(path string, _ fs.DirEntry, err error) error {
+			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+				return err
+			}
+			source, err := fs.ReadFile(tree, path)
+			if strings.Contains(string(source), `"sgd/internal/meta`) {
+				assert.Empty(t, chosen.FindString(string(source)), "%s: take the table from package tables", path)
+			}
+			return err
+		}))
 	}
 }

@@ -12,12 +12,13 @@ import (
 	"github.com/google/uuid"
 
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 	"sgd/internal/tenant"
 )
 
 const (
 	// table is followed by a connection's ID. It is also the latch of every change.
-	table         = "X"
+	table         = string(tables.Connections)
 	recordVersion = 1
 
 	// MaxConnections is how many other grids one grid can trust.

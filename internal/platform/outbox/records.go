@@ -8,11 +8,12 @@ import (
 
 	"sgd/internal/codec"
 	"sgd/internal/meta"
+	"sgd/internal/meta/tables"
 )
 
 const (
 	recordVersion = 1
-	table         = 'O'
+	table         = tables.Outbox
 )
 
 // The byte after the table. Except in rowListed, the queue's ID follows.
@@ -92,9 +93,9 @@ func decodeEntry(queue Queue, sequence uint64, record []byte) (Entry, error) {
 type trouble uint8
 
 const (
-	untroubled trouble = iota
-	failed
-	rejected
+	untroubled trouble = 0
+	failed     trouble = 1
+	rejected   trouble = 2
 )
 
 // hold is the chain of one key's entries that the log's cursor has passed.
@@ -117,7 +118,7 @@ func (h *hold) encode() []byte {
 
 func decodeHold(record []byte) (*hold, error) {
 	r := codec.NewReader("outbox hold", recordVersion, record)
-	h := &hold{r.Uint(), r.Uint(), time.Duration(r.Int()), int(r.Int()), trouble(r.Uint())}
+	h := &hold{r.Uint(), r.Uint(), time.Duration(r.Int()), int(r.Int()), trouble(r.Enum("state", uint64(rejected)))}
 	return h, r.Finish()
 }
 
