@@ -14,10 +14,10 @@ import (
 )
 
 // requireFailover measures from a signal to the first node until the client reaches the second at every address. Two
-// tries must be within the limit: the stalls of a busy machine, unlike the product's timers, do not always repeat
-// themselves. Its tests do not run in parallel.
+// tries of three must be within the limit, so that one stall of a busy machine does not decide. Its tests do not run in
+// parallel.
 func requireFailover(t *testing.T, f flavour, signal syscall.Signal, limit time.Duration) {
-	const mostTries = 8
+	const mostTries = 3
 	s := newSite(t, f, 2)
 	a, b := s.nodes[0], s.nodes[1]
 	b.start(vrrp.DefaultPriority)
