@@ -63,6 +63,8 @@ linters:
           files: ["**/internal/object/**", "**/ilm/scanner/**", "!$test"]
           deny:
             - {pkg: sgd/s3, desc: the wire protocol is above this layer}
+            - {pkg: sgd/internal/query, desc: S3 Select is above this layer}
+            - {pkg: sgd/internal/xmldoc, desc: the wire protocol is above this layer}
             - {pkg: net/http, desc: this layer is S3's semantics without HTTP}
         below-node:
           list-mode: lax

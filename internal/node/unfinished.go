@@ -95,7 +95,8 @@ func (u unfinished) ownsKeyIn(dir statedir.Dir) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if err == nil && !slices.ContainsFunc(u.Attempts, func(a attempt) bool { return a.Key == key.Fingerprint().String() }) {
+	drewIt := func(a attempt) bool { return a.Key == key.Fingerprint().String() }
+	if err == nil && !slices.ContainsFunc(u.Attempts, drewIt) {
 		err = fmt.Errorf("%s is another node's key, not that of the 'sgd init' that did not finish. "+
 			"To start that node, delete %s. For a new one, name another directory", dir.MasterKey(), dir.Unfinished())
 	}
