@@ -60,12 +60,14 @@ type Cluster struct {
 	peers   *peer.Network
 	clocks  clocks
 	removed chan struct{}
+	// notices is for the loop that fences.
+	notices notices
 }
 
 // New starts to answer other nodes. The storage has entered its grid.
 func New(config Config) *Cluster {
 	c := &Cluster{Config: config, book: config.Storage.Roster, peers: config.Storage.Peers, removed: make(chan struct{})}
-	c.clocks.heard = map[disk.NodeID]clockReading{}
+	c.clocks.heard, c.notices = map[disk.NodeID]clockReading{}, notices{}
 	c.peers.Share(peer.TopicClock, peer.Gossip{Tell: c.tellTime, Hear: c.hearTime})
 	c.peers.HandleJoin(c.answerJoin)
 	notice := sync.OnceFunc(func() { close(c.removed) })

@@ -73,9 +73,26 @@ func (c *Cluster) fence(ctx context.Context) (failure error) {
 				return nil
 			}))
 		}
-		failure = errors.Join(failure, c.book.Fence(ctx, node.ID))
+		if !c.notices.pending(node, c.silence(node.ID) == 0, time.Now()) {
+			failure = errors.Join(failure, c.book.Fence(ctx, node.ID))
+		}
 	}
 	return failure
+}
+
+// notices has the time at which each removed node was first seen still running.
+type notices map[disk.NodeID]time.Time
+
+// pending reports whether a removed node gets more time to hear of it and stop. Once fenced, it hears nothing.
+func (n notices) pending(node roster.Node, running bool, now time.Time) bool {
+	if node.State != roster.Removed || !running {
+		delete(n, node.ID)
+		return false
+	}
+	if n[node.ID].IsZero() {
+		n[node.ID] = now
+	}
+	return now.Sub(n[node.ID]) < fenceAfter
 }
 
 // retire removes replaced nodes that are empty, and forgets removed ones.

@@ -152,10 +152,12 @@ func (r *Roster) IsFenced(id disk.NodeID, session uint64) bool {
 	return node == nil || session <= node.Fenced
 }
 
+// inTheLoop reports whether the node is talked to. Until it is fenced, a removed one can still hear that it was.
+func (n Node) inTheLoop() bool { return n.State != Removed || n.Fenced+1 < n.Session }
+
 func (r *Roster) members() (members []peer.Member) {
 	for _, node := range r.Nodes {
-		// Until it is fenced, a removed node can still hear that it was.
-		if node.State != Removed || node.Fenced+1 < node.Session {
+		if node.inTheLoop() {
 			members = append(members,
 				peer.Member{ID: node.ID, Name: node.Name, Address: node.Address, Key: peer.KeyHash(node.Key)})
 		}
@@ -172,7 +174,7 @@ func (r *Roster) arrangement() meta.Arrangement {
 	grid := &arrangement.Plans[0]
 	for _, node := range r.Nodes {
 		arrangement.Sites[node.ID] = node.Site
-		if node.State != Removed && !grid.Has(node.ID) {
+		if node.inTheLoop() && !grid.Has(node.ID) {
 			grid.Learners = append(grid.Learners, node.ID)
 		}
 	}
